@@ -1,0 +1,3 @@
+//! A decision service: may this action go ahead?.
+//!
+//! Internal to Writ: this crate has no stable API.

@@ -1,0 +1,3 @@
+//! The database schema, embedded.
+//!
+//! Internal to Writ: this crate has no stable API.

@@ -1,0 +1,3 @@
+//! The gRPC contract and its generated code.
+//!
+//! Internal to Writ: this crate has no stable API.

@@ -1,0 +1,3 @@
+//! What each process has: settings, pool, telemetry, health and shutdown.
+//!
+//! Internal to Writ: this crate has no stable API.
