@@ -1,3 +1,17 @@
-//! What tests share: a real Postgres, a faulty network and waiting with a deadline.
+//! What tests share: a real Postgres, a faulty network, and waiting with a deadline.
 //!
 //! Internal to Writ: this crate has no stable API.
+
+// A failed setup is a failed test.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod database;
+mod eventually;
+mod postgres;
+mod proxy;
+
+pub use database::TestDb;
+pub use eventually::{DEADLINE, eventually, eventually_some};
+pub use postgres::{TestPostgres, spawn_tied};
+pub use proxy::Proxy;
+pub use writ_cluster::{Port, send_signal};
