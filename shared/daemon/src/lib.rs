@@ -1,3 +1,25 @@
-//! What each process has: settings, pool, telemetry, health and shutdown.
+//! What each process has: settings, the database under its role, telemetry, health, background
+//! jobs and shutdown. Of the database it reads only the schema's version.
 //!
 //! Internal to Writ: this crate has no stable API.
+
+mod daemon;
+mod database;
+mod health;
+mod jobs;
+mod listen;
+mod ops;
+mod process;
+mod secret;
+mod settings;
+mod telemetry;
+
+pub use daemon::{Daemon, run};
+pub use database::{Database, DatabaseError, Role};
+pub use health::Health;
+pub use jobs::every;
+pub use listen::{ListenError, listen};
+pub use process::Process;
+pub use secret::{Secret, SecretError};
+pub use settings::{DaemonSettings, LogFormat, parse_address, parse_duration, parse_size};
+pub use telemetry::{Telemetry, on_scrape, printable};

@@ -1,0 +1,68 @@
+//! Why Postgres cannot be used, and what to do about it.
+
+use sqlx::postgres::PgConnectOptions;
+use writ_migrations::SCHEMA_VERSION;
+
+use crate::Role;
+
+#[derive(Debug, thiserror::Error)]
+pub enum DatabaseError {
+    #[error(
+        "no database is given; set WRIT_DATABASE_URL or --database-url, or start one with: writ dev"
+    )]
+    NoUrl,
+    #[error(
+        "the {which} URL is not valid: {cause}; write it as \
+         postgres://USER:PASSWORD@HOST:PORT/DATABASE, with special characters percent-encoded"
+    )]
+    BadUrl { which: &'static str, cause: String },
+    #[error(
+        "cannot reach Postgres at {place}: {cause}; check that it is running and that the \
+         database URL is right"
+    )]
+    Unreachable { place: String, cause: String },
+    #[error("Postgres at {place} refused the login: {cause}; correct the database URL")]
+    Rejected { place: String, cause: String },
+    #[error(
+        "the login {login:?} may not act as {role}; run: writ migrate, or have the database's \
+         owner grant it that role"
+    )]
+    NotMember { login: String, role: &'static str },
+    #[error("the database has no Writ schema; run: writ migrate")]
+    NoSchema,
+    #[error(
+        "the database's schema is at version {found} and this release needs {SCHEMA_VERSION}; \
+         run: writ migrate"
+    )]
+    SchemaBehind { found: i64 },
+}
+
+impl DatabaseError {
+    /// Whether only other settings can mend it, so that waiting is of no use.
+    pub fn is_permanent(&self) -> bool {
+        matches!(self, Self::NoUrl | Self::BadUrl { .. } | Self::Rejected { .. })
+    }
+
+    pub(super) fn explain(error: sqlx::Error, options: &PgConnectOptions, role: Role) -> Self {
+        let place = match options.get_socket() {
+            Some(socket) => socket.display().to_string(),
+            None => format!("{}:{}", options.get_host(), options.get_port()),
+        };
+        let (code, cause) = match &error {
+            sqlx::Error::Database(fault) => (fault.code(), fault.message().to_owned()),
+            sqlx::Error::Io(fault) => (None, fault.to_string()),
+            other => (None, other.to_string()),
+        };
+        match code.as_deref() {
+            // A wrong password, user or database.
+            Some("28P01" | "28000" | "3D000") => Self::Rejected { place, cause },
+            // The role, the schema or its table of migrations does not exist.
+            Some("22023" | "3F000" | "42P01") => Self::NoSchema,
+            Some("42501") => Self::NotMember {
+                login: options.get_username().to_owned(),
+                role: role.name().unwrap_or("the owner of Writ's schemas"),
+            },
+            _ => Self::Unreachable { place, cause },
+        }
+    }
+}
