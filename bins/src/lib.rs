@@ -1,3 +1,21 @@
-//! A decision service: may this action go ahead?.
+//! What more than one of the five binaries needs. Only this package knows both contexts.
 //!
 //! Internal to Writ: this crate has no stable API.
+
+use std::path::Path;
+
+use anyhow::{Context, bail};
+use writ_bundle::ApproverKey;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+pub fn read_approver_key(file: &Path) -> anyhow::Result<ApproverKey> {
+    // The next message names the file, which must not be the secret itself.
+    if file.to_string_lossy().parse::<ApproverKey>().is_ok() {
+        bail!("--approver-key takes the name of the key's file, not the key");
+    }
+    let named = || format!("cannot use the approver key {file:?}");
+    let bytes = std::fs::read(file).with_context(named)?;
+    String::from_utf8_lossy(&bytes).parse().with_context(named)
+}

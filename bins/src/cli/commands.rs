@@ -1,0 +1,44 @@
+//! The list of commands.
+
+use crate::frame::Globals;
+use crate::{Failure, Output, Session};
+
+const EXAMPLE: &str = "\
+Example:
+  writ init my-rules
+  writ dev --world my-rules
+
+Exit status: 0 done, 1 failed, 2 wrong usage, 3 committed but not confirmed in time.";
+
+/// May this action go ahead? Writ answers from the exact rules that were approved, or refuses.
+#[derive(clap::Parser)]
+#[command(name = "writ", version, after_help = EXAMPLE, max_term_width = 100)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub globals: Globals,
+}
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    // Authors
+
+    // Releases
+
+    // Pods
+
+    // Evidence
+
+    // Operations
+    #[command(flatten)]
+    Setup(crate::setup::Command),
+}
+
+impl Command {
+    pub async fn run(self, session: &Session) -> Result<Output, Failure> {
+        match self {
+            Self::Setup(command) => crate::setup::run(command, session).await,
+        }
+    }
+}

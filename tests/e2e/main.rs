@@ -1,0 +1,8 @@
+//! Tests on the real binaries and a real Postgres. They are one program, so that they link once.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod harness;
+
+mod architecture;
+mod command_line;
