@@ -89,7 +89,7 @@ pub struct Gates {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Provenance {
     pub source_hash: ContentHash,
-    pub compiler_revision: u32,
+    pub compiler_revision: String,
     pub published_by: String,
     pub published_at: DateTime<Utc>,
     /// The accepted candidates that were laid over the source.
