@@ -15,7 +15,7 @@ mod settings;
 mod telemetry;
 
 pub use daemon::{Daemon, run};
-pub use database::{Database, DatabaseError, Role};
+pub use database::{Borrowed, Database, DatabaseError, Role, within};
 pub use health::Health;
 pub use jobs::every;
 pub use listen::{ListenError, listen};

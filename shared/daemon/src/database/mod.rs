@@ -1,5 +1,6 @@
 //! Connections to Postgres, each under a role.
 
+mod borrowed;
 mod error;
 mod url;
 
@@ -10,6 +11,7 @@ use sqlx::{AssertSqlSafe, ConnectOptions, Connection, PgConnection, PgPool, Row}
 use tokio::time::timeout;
 use writ_migrations::SCHEMA_VERSION;
 
+pub use self::borrowed::{Borrowed, within};
 pub use self::error::DatabaseError;
 use crate::Secret;
 
