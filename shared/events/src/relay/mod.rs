@@ -1,0 +1,87 @@
+//! Routes events to their subscribers, and looks after the outbox.
+
+mod gauges;
+mod route;
+
+use std::time::Duration;
+
+use sqlx::PgPool;
+use tokio::time::timeout;
+use tokio_util::sync::CancellationToken;
+use writ_daemon::{every, within};
+
+pub(crate) use route::route;
+
+use crate::connections::STATEMENT_DEADLINE;
+use crate::retention::Registry;
+use crate::{Connections, Listener, OutboxSettings, SettingsError};
+
+/// A generation counts as having no relay once this many beats are missed.
+const MISSED_BEATS: u32 = 6;
+/// The gauges count the whole backlog, so they are read less often than it is polled.
+const POLLS_PER_READING: u32 = 3;
+const LONGEST_READING_PERIOD: Duration = Duration::from_secs(30);
+
+/// Any number may run at once.
+pub struct Relay {
+    connections: Connections,
+    settings: OutboxSettings,
+}
+
+impl Relay {
+    pub fn new(connections: Connections, settings: OutboxSettings) -> Self {
+        Self { connections, settings }
+    }
+
+    /// Outlives any outage of Postgres. Each step is one statement, so it can stop anywhere.
+    pub async fn run(self, shutdown: CancellationToken) -> Result<(), SettingsError> {
+        let (pool, settings) = (&self.connections.pool, &self.settings);
+        let Some(retention) = Registry::load(pool, settings, &shutdown).await? else {
+            return Ok(());
+        };
+        gauges::describe();
+        let reading_period = (settings.outbox_poll * POLLS_PER_READING).min(LONGEST_READING_PERIOD);
+        tokio::join!(
+            shutdown.run_until_cancelled(self.keep_routing()),
+            every("relay_beat", settings.outbox_poll, &shutdown, || self.beat()),
+            every("outbox_gauges", reading_period, &shutdown, || gauges::read(pool)),
+            every("outbox_partitions", settings.sweep_period, &shutdown, || keep_partitions(pool)),
+            retention.keep_sweeping(pool, "core", settings.sweep_period, &shutdown),
+        );
+        Ok(())
+    }
+
+    async fn keep_routing(&self) {
+        let Connections { pool, listen, generation } = &self.connections;
+        let (channel, ping) = (self.connections.channel(), self.settings.listener_ping);
+        let mut listener = Listener::start("relay", &channel, listen.clone(), pool.clone(), ping);
+        loop {
+            if let Err(error) = route(pool, *generation).await {
+                tracing::warn!(%error, "cannot route events");
+            }
+            let _ = timeout(self.settings.outbox_poll, listener.woken()).await;
+        }
+    }
+
+    async fn beat(&self) -> sqlx::Result<()> {
+        let beat =
+            sqlx::query_scalar("SELECT core.relay_beat($1::integer, make_interval(secs => $2))")
+                .bind(i64::from(self.connections.generation))
+                .bind((self.settings.outbox_poll * MISSED_BEATS).as_secs_f64());
+        let pool = &self.connections.pool;
+        let adopted: i64 =
+            within(pool, STATEMENT_DEADLINE, async |db| beat.fetch_one(db).await).await?;
+        if adopted > 0 {
+            tracing::info!(
+                events = adopted,
+                "took over events of a generation that was handed over"
+            );
+        }
+        Ok(())
+    }
+}
+
+async fn keep_partitions(pool: &PgPool) -> sqlx::Result<()> {
+    let keep = sqlx::query("SELECT core.keep_outbox_partitions()");
+    within(pool, STATEMENT_DEADLINE, async |db| keep.execute(db).await.map(drop)).await
+}

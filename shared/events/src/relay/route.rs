@@ -1,0 +1,50 @@
+//! Turns pending events into deliveries.
+
+use metrics::counter;
+use sqlx::PgPool;
+use writ_daemon::within;
+
+use crate::connections::STATEMENT_DEADLINE;
+use crate::trace;
+
+const FIRST_BATCH: i32 = 10;
+const LARGEST_BATCH: i32 = 1000;
+
+/// The events of one type and target that a statement routed.
+#[derive(sqlx::FromRow)]
+struct Routed {
+    routed_type: String,
+    routed: i64,
+    trace_contexts: Vec<String>,
+}
+
+/// Routes until no event of `generation` is pending, in batches that grow while they come back full.
+pub(crate) async fn route(pool: &PgPool, generation: u32) -> sqlx::Result<()> {
+    let mut batch = FIRST_BATCH;
+    loop {
+        let statement = sqlx::query_as("SELECT * FROM core.route_events($1::integer, $2)")
+            .bind(i64::from(generation))
+            .bind(batch);
+        let groups: Vec<Routed> =
+            within(pool, STATEMENT_DEADLINE, async |db| statement.fetch_all(db).await).await?;
+        groups.iter().for_each(Routed::report);
+        if groups.iter().map(|group| group.routed).sum::<i64>() < i64::from(batch) {
+            return Ok(());
+        }
+        batch = (batch * 4).min(LARGEST_BATCH);
+    }
+}
+
+impl Routed {
+    fn report(&self) {
+        counter!("writ_outbox_routed_total", "event_type" => self.routed_type.clone())
+            .increment(self.routed.unsigned_abs());
+        // A batch belongs to many traces, so each gets a mark for the moment that it was routed.
+        for traceparent in &self.trace_contexts {
+            let span =
+                tracing::info_span!(parent: None, "outbox.route", event_type = self.routed_type);
+            trace::continue_from(&span, traceparent);
+            span.in_scope(|| tracing::debug!("routed an event"));
+        }
+    }
+}
