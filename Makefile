@@ -1,0 +1,47 @@
+# `make` alone lists the targets. Each installs the tools that it needs.
+
+BIN := $(or $(CARGO_TARGET_DIR),target)/debug
+TOOLS := .tools
+PYTHON_TOOLS := $(TOOLS)/python/installed
+export PATH := $(CURDIR)/$(TOOLS)/python/bin:$(PATH)
+
+.PHONY: help build demo dev test lint conformance interop postgres
+
+help:
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1|\2/p' $(MAKEFILE_LIST) | awk -F'|' '{printf "%-20s%s\n", $$1, $$2}'
+
+build: ## Build the five binaries
+	cargo build --locked --workspace
+
+demo: build postgres ## Start Writ, tell its story in one screen, and stop it
+	@scripts/demo.sh "$(BIN)"
+
+dev: build postgres ## Run Writ on the examples until Ctrl-C
+	"$(BIN)/writ" dev --world examples
+
+test: postgres ## Run all tests, on the real binaries and a real Postgres
+	cargo test --locked --workspace --no-fail-fast
+
+lint: $(PYTHON_TOOLS) ## Check formatting and lints: Rust, the proto and Python
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- --deny warnings
+	buf lint proto
+	ruff format --check
+	ruff check
+	mypy
+
+conformance: ## Run CEL conformance cases through the compiler and sandbox: CASES=FILE
+	@test -f "$(CASES)" || { echo "name a file of cases: make conformance CASES=FILE"; exit 2; }
+	WRIT_CEL_CASES="$(abspath $(CASES))" cargo test --locked --workspace --test conformance -- --nocapture
+
+interop: build postgres $(PYTHON_TOOLS) ## Check Writ with independent clients: WORKLOAD=GENERATOR.py
+	@test -f "$(WORKLOAD)" || { echo "name a workload generator: make interop WORKLOAD=FILE"; exit 2; }
+	WRIT_BIN="$(abspath $(BIN))" WORKLOAD="$(abspath $(WORKLOAD))" pytest tests/interop
+
+postgres:
+	@scripts/ensure-postgres.sh
+
+$(PYTHON_TOOLS): requirements.txt
+	python3 -m venv "$(TOOLS)/python"
+	"$(TOOLS)/python/bin/pip" install --quiet --disable-pip-version-check --requirement requirements.txt
+	@touch "$@"
