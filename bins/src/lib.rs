@@ -6,6 +6,10 @@ use std::path::Path;
 
 use anyhow::{Context, bail};
 use writ_bundle::ApproverKey;
+use writ_daemon::Daemon;
+use writ_events::Connections;
+
+const POOL_SIZE: u32 = 8;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -18,4 +22,14 @@ pub fn read_approver_key(file: &Path) -> anyhow::Result<ApproverKey> {
     let named = || format!("cannot use the approver key {file:?}");
     let bytes = std::fs::read(file).with_context(named)?;
     String::from_utf8_lossy(&bytes).parse().with_context(named)
+}
+
+/// Waits for the schema, and returns what a relay or consumer needs. `None` if shutdown comes first.
+pub async fn join_outbox(daemon: &Daemon) -> anyhow::Result<Option<Connections>> {
+    writ_events::set_process_generation(daemon.generation);
+    Ok(daemon.wait_for_schema().await?.then(|| Connections {
+        pool: daemon.pool(POOL_SIZE),
+        listen: daemon.database.listen_options(),
+        generation: daemon.generation,
+    }))
 }

@@ -32,11 +32,17 @@ impl Process {
         }
     }
 
-    pub(crate) fn default_grpc(self) -> SocketAddr {
+    pub fn default_grpc(self) -> SocketAddr {
         (Ipv4Addr::LOCALHOST, 50051 + self as u16).into()
     }
 
-    pub(crate) fn default_ops(self) -> SocketAddr {
+    /// Only pods and the uploader serve HTTP beside their probes.
+    pub fn default_http(self) -> Option<SocketAddr> {
+        let address = (Ipv4Addr::LOCALHOST, 8080 + self as u16).into();
+        matches!(self, Self::Pod | Self::Uploader).then_some(address)
+    }
+
+    pub fn default_ops(self) -> SocketAddr {
         (Ipv4Addr::LOCALHOST, 9464 + self as u16).into()
     }
 }
