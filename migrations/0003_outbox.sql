@@ -71,7 +71,10 @@ CREATE TABLE core.outbox (
     PRIMARY KEY (id, occurred_at)
 ) WITH (autovacuum_vacuum_scale_factor = 0.01, autovacuum_vacuum_threshold = 10000);
 
-CREATE INDEX outbox_pending ON core.outbox (generation, occurred_at) WHERE status = 'pending';
+-- By the second, since Postgres packs equal keys: until the next vacuum the relay steps over the
+-- entries of all that it has routed, and after a burst they then fill a tenth of the pages.
+CREATE INDEX outbox_pending ON core.outbox (generation, date_bin('1 second', occurred_at, 'epoch'))
+    WHERE status = 'pending';
 CREATE INDEX outbox_failed ON core.outbox (occurred_at) WHERE status = 'failed';
 CREATE INDEX outbox_delivered ON core.outbox (occurred_at)
     WHERE status = 'delivered' AND deleted_at IS NULL;

@@ -47,7 +47,8 @@ BEGIN
     )
     INSERT INTO core.deliveries
         (event_id, occurred_at, due_at, generation, handler, event_type, source, mode)
-    SELECT id, occurred_at, least(occurred_at, now()), of_generation, handler, event_type, source,
+    -- One due time for all lets the index pack them, so that claims step over few dead entries.
+    SELECT id, occurred_at, now(), of_generation, handler, event_type, source,
            -- This bounds the memory that a claim takes.
            CASE WHEN payload_bytes > 32768 THEN 'alone' ELSE 'batch' END
     FROM opened, unnest(handlers) handler
@@ -70,7 +71,8 @@ BEGIN
         FROM (
             SELECT id, occurred_at, event_type, target, trace_context FROM core.outbox
             WHERE status = 'pending' AND generation = of_generation
-            ORDER BY occurred_at LIMIT batch FOR NO KEY UPDATE SKIP LOCKED
+            ORDER BY date_bin('1 second', occurred_at, 'epoch') LIMIT batch
+            FOR NO KEY UPDATE SKIP LOCKED
         ) taken
         GROUP BY event_type, target
     LOOP
@@ -106,7 +108,7 @@ DECLARE
     new_mode text;
 BEGIN
     FOR i IN 1 .. cardinality(handlers) LOOP
-        SELECT ctid AS place, mode, claim, claimed_at INTO head FROM core.deliveries
+        SELECT ctid AS place, event_id, mode, claim, claimed_at INTO head FROM core.deliveries
         WHERE generation = of_generation AND handler = handlers[i] AND event_type = event_types[i]
           AND due_at <= now() AND (claim IS NULL OR claimed_until <= now())
           AND (take_suspect OR (claim IS NULL AND mode <> 'suspect'))
@@ -148,7 +150,9 @@ BEGIN
             SELECT * FROM core.outbox
             WHERE id = claimed.event_id AND occurred_at = claimed.occurred_at LIMIT 1
         ) o;
-        RETURN;
+        EXIT WHEN FOUND;
+        -- Someone has deleted the event by hand, so its delivery could never end.
+        DELETE FROM core.deliveries WHERE event_id = head.event_id AND handler = handlers[i];
     END LOOP;
 END $$;
 

@@ -11,6 +11,7 @@ on_both_forms!(
     two_handlers_that_finish_at_the_same_instant_settle_the_row,
     a_consumer_leaves_alone_the_deliveries_of_a_handler_that_it_does_not_know,
     a_late_commit_is_delivered_and_a_rollback_never_is,
+    rows_that_were_changed_by_hand_jam_nothing,
 );
 
 async fn every_subscriber_gets_every_event_once(rig: Rig) {
@@ -110,4 +111,22 @@ async fn a_late_commit_is_delivered_and_a_rollback_never_is(rig: Rig) {
 
     assert_eq!(rig.settled().await, (30, 0));
     assert_eq!(rig.effects(FIRST).await, Vec::from_iter(0..30));
+}
+
+async fn rows_that_were_changed_by_hand_jam_nothing(rig: Rig) {
+    rig.publish(&Note::plain([1])).await;
+    rig.drain(&[]).await;
+    rig.sql("DELETE FROM core.outbox").await;
+    rig.drain(&[FIRST]).await;
+    assert_eq!(rig.settled().await, (0, 0));
+
+    // Made pending again, first while it is in flight and then once it is delivered.
+    rig.publish(&Note::plain([2])).await;
+    rig.drain(&[]).await;
+    for _ in 0..2 {
+        rig.sql("UPDATE core.outbox SET status = 'pending'").await;
+        rig.drain(&[FIRST]).await;
+        assert_eq!(rig.settled().await, (1, 0));
+    }
+    assert_eq!(rig.effects(FIRST).await, [2]);
 }

@@ -4,16 +4,14 @@ use std::cell::Cell;
 
 use writ_events::partition;
 
-use crate::rig::{Act, FIRST, Form, Note, Rig, ms};
+use crate::rig::{Act, FIRST, Form, Note, Rig};
 
 const NAME_IN_THREE_MONTHS: &str =
     "'outbox_' || to_char(now() AT TIME ZONE 'UTC' + '3 months', 'YYYY_MM')";
 
 #[tokio::test]
 async fn partitioning_under_load_loses_nothing() {
-    let mut rig = Rig::new(Form::Plain).await;
-    // A statement that met the change may fail, and is then made again at the next poll.
-    rig.outbox.outbox_poll = ms(100);
+    let rig = Rig::new(Form::Plain).await;
     let _daemons = rig.start(&[FIRST]);
     let dead = rig.publish(&[Note::new(-1, Act::FailTerminally)]).await[0];
 
@@ -35,7 +33,7 @@ async fn partitioning_under_load_loses_nothing() {
     assert_eq!(rig.settled().await, (published.get().into(), 1));
     assert_eq!(rig.effects(FIRST).await, Vec::from_iter(0..published.get()));
     assert_eq!(rig.event(dead).await.failure_history.len(), 1);
-    rig.until_metric("writ_outbox_partitioned", 1.0).await;
+    assert_eq!(rig.count("pg_class WHERE relname = 'outbox' AND relkind = 'p'").await, 1);
 }
 
 #[tokio::test]

@@ -71,7 +71,8 @@ async fn a_claim_costs_the_same_with_a_million_delivered_rows_and_a_backlog_of_1
         pages_read(&rig, &mut session).await;
         let full = pages_read(&rig, &mut session).await;
         let flat = full.iter().zip(&empty).all(|(full, empty)| *full <= 3 * empty);
-        assert!(flat, "{state}: {full:?} pages against {empty:?}");
+        println!("{state}: route, claim and finish read {full:?} pages, and {empty:?} when empty");
+        assert!(flat);
     };
     assert_flat("plain").await;
     partition(&rig.owner).await.unwrap();
