@@ -59,18 +59,21 @@ BEGIN
     RETURN adopted;
 END $$;
 
-CREATE FUNCTION core.hand_over(old_generation integer, new_generation integer) RETURNS bigint
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+-- With no old generation, it is the current one that retires.
+CREATE FUNCTION core.hand_over(
+    old_generation integer, new_generation integer, OUT retired integer, OUT moved bigint
+) LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     LOCK core.generations IN EXCLUSIVE MODE;
-    INSERT INTO core.generations (generation) VALUES (old_generation), (new_generation)
+    retired := coalesce(old_generation, (SELECT generation FROM core.generations WHERE is_current));
+    INSERT INTO core.generations (generation) VALUES (retired), (new_generation)
     ON CONFLICT DO NOTHING;
     UPDATE core.generations SET is_current = false WHERE is_current;
     UPDATE core.generations SET is_current = true, successor = NULL
     WHERE generation = new_generation;
     UPDATE core.generations SET successor = new_generation
-    WHERE old_generation IN (generation, successor) AND generation <> new_generation;
-    RETURN core.adopt_events(new_generation);
+    WHERE retired IN (generation, successor) AND generation <> new_generation;
+    moved := core.adopt_events(new_generation);
 END $$;
 GRANT EXECUTE ON FUNCTION core.hand_over TO writ_operator;
 

@@ -7,6 +7,7 @@ mod connections;
 mod consumer;
 mod envelope;
 mod event;
+mod gauges;
 mod listener;
 mod operate;
 mod publish;
@@ -21,8 +22,9 @@ pub use envelope::Envelope;
 pub use event::{Context, Event};
 pub use listener::Listener;
 pub use operate::{
-    EventDetail, EventSummary, FailedAttempt, Filter, GenerationStats, HandlerStats, OpenDelivery,
-    Partitioned, Reader, Replayer, Stats, Status, hand_over, is_lock_contention, partition,
+    EventDetail, EventSummary, FailedAttempt, Filter, GenerationStats, HandlerStats, Handover,
+    OpenDelivery, Partitioned, Reader, Replayer, Stats, Status, hand_over, is_lock_contention,
+    partition,
 };
 pub use publish::{MAX_PAYLOAD_BYTES, PublishError, publish, publish_in, set_process_generation};
 pub use relay::Relay;

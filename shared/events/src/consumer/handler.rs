@@ -40,11 +40,6 @@ impl Handlers {
         self.0.extend(others.0);
         self
     }
-
-    /// Each handler's name with an event type that it takes.
-    pub fn subscriptions(&self) -> Vec<(&'static str, &'static str)> {
-        self.0.iter().map(|each| (each.handler, each.event_type)).collect()
-    }
 }
 
 #[derive(Clone)]

@@ -23,7 +23,9 @@ pub use handler::{Handler, Handlers};
 use schedule::Schedule;
 
 use crate::retention::Registry;
-use crate::{Connections, Context, HandlerSettings, Listener, OutboxSettings, SettingsError};
+use crate::{
+    Connections, Context, HandlerSettings, Listener, OutboxSettings, SettingsError, gauges,
+};
 
 /// A delivery that is due but could not be claimed is locked by a peer, which needs a moment.
 const SHORTEST_WAIT: Duration = Duration::from_millis(10);
@@ -61,7 +63,10 @@ impl Consumer {
         let abandon = CancellationToken::new();
         let out_of_time = async {
             let (owner, period) = (self.context.as_str(), self.outbox.sweep_period);
-            retention.keep_sweeping(pool, owner, period, &shutdown).await;
+            tokio::join!(
+                retention.keep_sweeping(pool, owner, period, &shutdown),
+                gauges::keep_reading(pool, Some(self.context), self.outbox.outbox_poll, &shutdown),
+            );
             sleep(self.settings.handler_drain).await;
             abandon.cancel();
             sleep(RELEASE_GRACE).await;

@@ -6,7 +6,7 @@ mod reader;
 mod replayer;
 mod stats;
 
-pub use handover::hand_over;
+pub use handover::{Handover, hand_over};
 pub use partition::{Partitioned, is_lock_contention, partition};
 pub use reader::{EventDetail, EventSummary, FailedAttempt, Filter, OpenDelivery, Reader, Status};
 pub use replayer::Replayer;

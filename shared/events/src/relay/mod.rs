@@ -1,10 +1,8 @@
 //! Routes events to their subscribers, and looks after the outbox.
 
-mod gauges;
 mod route;
 
-use std::time::Duration;
-
+use metrics::describe_counter;
 use sqlx::PgPool;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
@@ -14,13 +12,10 @@ pub(crate) use route::route;
 
 use crate::connections::STATEMENT_DEADLINE;
 use crate::retention::Registry;
-use crate::{Connections, Listener, OutboxSettings, SettingsError};
+use crate::{Connections, Listener, OutboxSettings, SettingsError, gauges};
 
 /// A generation counts as having no relay once this many beats are missed.
 const MISSED_BEATS: u32 = 6;
-/// The gauges count the whole backlog, so they are read less often than it is polled.
-const POLLS_PER_READING: u32 = 3;
-const LONGEST_READING_PERIOD: Duration = Duration::from_secs(30);
 
 /// Any number may run at once.
 pub struct Relay {
@@ -39,12 +34,11 @@ impl Relay {
         let Some(retention) = Registry::load(pool, settings, &shutdown).await? else {
             return Ok(());
         };
-        gauges::describe();
-        let reading_period = (settings.outbox_poll * POLLS_PER_READING).min(LONGEST_READING_PERIOD);
+        describe_counter!("writ_outbox_routed_total", "Events that this relay has routed.");
         tokio::join!(
             shutdown.run_until_cancelled(self.keep_routing()),
             every("relay_beat", settings.outbox_poll, &shutdown, || self.beat()),
-            every("outbox_gauges", reading_period, &shutdown, || gauges::read(pool)),
+            gauges::keep_reading(pool, None, settings.outbox_poll, &shutdown),
             every("outbox_partitions", settings.sweep_period, &shutdown, || keep_partitions(pool)),
             retention.keep_sweeping(pool, "core", settings.sweep_period, &shutdown),
         );

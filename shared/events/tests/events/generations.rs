@@ -40,9 +40,9 @@ async fn a_handover_moves_unfinished_work_and_sends_on_what_comes_later(mut rig:
     let mut late = rig.worlds.begin().await.unwrap();
     publish(&mut late, &Note::new(3, Act::Succeed)).await.unwrap();
 
-    assert_eq!(hand_over(&rig.operator, 0, 1).await.unwrap(), 2);
-    assert_eq!(hand_over(&rig.operator, 1, 2).await.unwrap(), 2);
-    assert_eq!(hand_over(&rig.operator, 1, 2).await.unwrap(), 0);
+    assert_eq!(hand_over(&rig.operator, Some(0), 1).await.unwrap().moved, 2);
+    assert_eq!(hand_over(&rig.operator, None, 2).await.unwrap().moved, 2);
+    assert_eq!(hand_over(&rig.operator, None, 2).await.unwrap().moved, 0);
     late.commit().await.unwrap();
     rig.publish_in(Some(0), &Note::plain([4])).await;
     rig.publish(&Note::plain([5])).await;
@@ -58,7 +58,7 @@ async fn a_handover_moves_unfinished_work_and_sends_on_what_comes_later(mut rig:
     two.stop().await;
 
     // A release that is rolled back takes its work back.
-    hand_over(&rig.operator, 2, 0).await.unwrap();
+    hand_over(&rig.operator, Some(2), 0).await.unwrap();
     rig.publish_in(Some(1), &Note::plain([6])).await;
     rig.drain(&[FIRST]).await;
     assert_eq!(rig.settled().await, (7, 0));

@@ -105,5 +105,6 @@ async fn an_idle_system_makes_only_a_few_queries_a_second() {
     let seconds = || started.elapsed().as_secs_f64() * f64::from(SPEED_UP);
     eventually("a minute's worth has passed", async || seconds() > 60.0).await;
     let rate = f64::from(statements.load(Ordering::Relaxed)) / seconds();
-    assert!(rate > 0.0 && rate < 4.0, "{rate} queries a second");
+    println!("{rate:.1} queries a second");
+    assert!(rate > 0.0 && rate < 4.0);
 }

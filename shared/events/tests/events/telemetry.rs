@@ -7,7 +7,7 @@ use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 use writ_testkit::eventually;
 
-use crate::rig::{Act, FIRST, Form, Note, Rig, ms};
+use crate::rig::{Act, FIRST, Form, Note, Reply, Rig, ms};
 
 on_both_forms!(the_gauges_follow_the_queue_up_and_back_to_zero);
 
@@ -71,4 +71,15 @@ async fn a_handler_continues_the_trace_of_its_events_producer() {
         assert_eq!(trace_id(producer), trace_id(handler));
         assert_ne!(producer, handler, "the handler has a span of its own");
     }
+}
+
+#[tokio::test]
+async fn with_no_relay_a_consumer_still_reports_the_lag_of_its_contexts_events() {
+    let rig = Rig::new(Form::Plain).await;
+    writ_events::publish(&mut rig.owner.acquire().await.unwrap(), &Reply {}).await.unwrap();
+    let _consumer = rig.consumer(&[FIRST]);
+    let age =
+        |of| rig.metric(&format!("writ_outbox_oldest_event_age_seconds{{event_type=\"{of}\"}}"));
+    eventually("the lag shows", async || age("test.reply") > Some(0.0)).await;
+    assert_eq!(age("test.note"), None, "it cannot see these, so it must not report them as 0");
 }

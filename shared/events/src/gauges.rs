@@ -1,11 +1,19 @@
-//! The state of the queue as metrics. Every relay reports all generations, so take the `max`.
+//! The state of the queue as metrics. Every process reports all generations, so take the `max`.
 
-use metrics::{describe_counter, describe_gauge, gauge};
+use std::time::Duration;
+
+use metrics::{describe_gauge, gauge};
 use sqlx::PgPool;
-use writ_daemon::within;
+use tokio_util::sync::CancellationToken;
+use writ_daemon::{every, within};
 
+use crate::Context;
 use crate::connections::STATEMENT_DEADLINE;
 use crate::operate::{Backlog, UNFINISHED};
+
+/// The gauges count the whole backlog, so they are read less often than it is polled.
+const POLLS_PER_READING: u32 = 3;
+const LONGEST_PERIOD: Duration = Duration::from_secs(30);
 
 const HELP: [(&str, &str); 10] = [
     ("writ_outbox_pending_events", "Events that are not yet routed, or not yet handled by all."),
@@ -20,14 +28,29 @@ const HELP: [(&str, &str); 10] = [
     ("writ_notification_queue_usage_ratio", "How full Postgres's queue of notifications is."),
 ];
 
-pub(super) fn describe() {
+/// A relay reports everything. A consumer reports the events that its `context` published, so that
+/// their lag still shows when no relay is left to report it.
+pub(crate) async fn keep_reading(
+    pool: &PgPool,
+    context: Option<Context>,
+    poll: Duration,
+    shutdown: &CancellationToken,
+) {
     for (name, help) in HELP {
         describe_gauge!(name, help);
     }
-    describe_counter!("writ_outbox_routed_total", "Events that this relay has routed.");
+    let read = || async {
+        read_event_types(pool, context).await?;
+        if context.is_none() {
+            read_backlog(pool).await?;
+            read_table(pool).await?;
+        }
+        sqlx::Result::Ok(())
+    };
+    every("outbox_gauges", (poll * POLLS_PER_READING).min(LONGEST_PERIOD), shutdown, read).await;
 }
 
-pub(super) async fn read(pool: &PgPool) -> sqlx::Result<()> {
+async fn read_backlog(pool: &PgPool) -> sqlx::Result<()> {
     let Backlog { generations, handlers } = Backlog::read(pool, None).await?;
     let unattended = generations.iter().filter(|generation| !generation.relay_alive);
     let stranded: i64 = unattended.map(|generation| generation.unfinished).sum();
@@ -38,12 +61,11 @@ pub(super) async fn read(pool: &PgPool) -> sqlx::Result<()> {
         gauge!("writ_outbox_oldest_delivery_age_seconds", &label)
             .set(stats.oldest_unfinished_seconds.unwrap_or(0.0));
     }
-    read_event_types(pool).await?;
-    read_table(pool).await
+    Ok(())
 }
 
 /// Every registered type is reported, so that a gauge returns to zero.
-async fn read_event_types(pool: &PgPool) -> sqlx::Result<()> {
+async fn read_event_types(pool: &PgPool, source: Option<Context>) -> sqlx::Result<()> {
     let by_type = sqlx::query_as(sqlx::AssertSqlSafe(format!(
         "SELECT event_type, coalesce(events, 0)::float8, coalesce(age, 0)::float8,
                 coalesce(dead, 0)::float8
@@ -55,8 +77,10 @@ async fn read_event_types(pool: &PgPool) -> sqlx::Result<()> {
          ) waiting USING (event_type)
          LEFT JOIN (
              SELECT event_type, count(*) AS dead FROM core.outbox WHERE status = 'failed' GROUP BY 1
-         ) failed USING (event_type)"
-    )));
+         ) failed USING (event_type)
+         WHERE $1 IS NULL OR source = $1"
+    )))
+    .bind(source);
     let rows: Vec<(String, f64, f64, f64)> =
         within(pool, STATEMENT_DEADLINE, async |db| by_type.fetch_all(db).await).await?;
     for (event_type, events, age, dead) in rows {
