@@ -45,7 +45,7 @@ pub(crate) async fn keep_reading(
             read_backlog(pool).await?;
             read_table(pool).await?;
         }
-        sqlx::Result::Ok(())
+        Ok::<(), sqlx::Error>(())
     };
     every("outbox_gauges", (poll * POLLS_PER_READING).min(LONGEST_PERIOD), shutdown, read).await;
 }
