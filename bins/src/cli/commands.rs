@@ -33,11 +33,14 @@ pub enum Command {
     // Operations
     #[command(flatten)]
     Setup(crate::setup::Command),
+    #[command(flatten)]
+    Outbox(crate::outbox::Command),
 }
 
 impl Command {
     pub async fn run(self, session: &Session) -> Result<Output, Failure> {
         match self {
+            Self::Outbox(command) => crate::outbox::run(command, session).await,
             Self::Setup(command) => crate::setup::run(command, session).await,
         }
     }

@@ -3,6 +3,7 @@
 
 mod commands;
 mod frame;
+mod outbox;
 mod setup;
 
 use std::process::ExitCode;

@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 use std::io::IsTerminal;
 use std::sync::LazyLock;
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, Datelike, Utc};
 use unicode_width::UnicodeWidthStr;
 use writ_bundle::Status;
 pub use writ_daemon::printable;
@@ -43,6 +43,16 @@ fn styled(style: &str, text: &str) -> String {
 
 pub fn when(time: DateTime<Utc>) -> String {
     time.format("%Y-%m-%d %H:%M:%SZ").to_string()
+}
+
+/// Reads an age such as `2h`, a date (its start in UTC), or an RFC 3339 time.
+pub fn parse_time(text: &str) -> Result<DateTime<Utc>, &'static str> {
+    let ago = writ_daemon::parse_duration(text).ok().map(|age| Utc::now() - age);
+    let time = ago.or_else(|| text.parse().ok());
+    let time = time.or_else(|| format!("{text}T00:00:00Z").parse().ok());
+    // Postgres cannot hold every year that parses.
+    time.filter(|time| (1..=9999).contains(&time.year()))
+        .ok_or("write an age such as 2h, a date such as 2026-01-31, or 2026-01-31T12:00:00Z")
 }
 
 /// `1 pod`, `2 pods`.

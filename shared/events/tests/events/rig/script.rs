@@ -1,7 +1,5 @@
 //! An event that tells its handler how to behave, and the handler that obeys.
 
-use std::time::Duration;
-
 use serde::{Deserialize, Serialize};
 use sqlx::{Executor, PgConnection};
 use writ_events::{Context, Envelope, Event, Handler, HandlerError, Handlers};
@@ -114,7 +112,7 @@ impl Handler<Note> for Obedient {
             Act::FailInSql => "SELECT 1 / 0",
             Act::FailAtCommit => "INSERT INTO test.deferred VALUES (1), (1)",
             Act::Panic => panic!("as the test asked"),
-            Act::Hang => return Ok(tokio::time::sleep(Duration::MAX).await),
+            Act::Hang => std::future::pending().await,
             Act::HangInSql => "SELECT pg_sleep(3600)",
             Act::KillProcess => std::process::exit(9),
         };
