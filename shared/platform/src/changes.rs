@@ -1,0 +1,177 @@
+//! What a pod reads to catch up: all that changed in routing, keys and limits since it last looked.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde_json::Value;
+use sqlx::{Connection, PgConnection};
+use writ_bundle::{Activation, Version, WorldId};
+
+use crate::keys::{self, LiveKey};
+use crate::limits::{self, Limit};
+use crate::routing::Route;
+
+/// Each change notifies this channel. Pods of every generation listen on it.
+pub const CHANNEL: &str = "writ_pods";
+
+/// A change's place in commit order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, sqlx::Type)]
+#[sqlx(transparent)]
+pub struct ChangeNumber(pub i64);
+
+#[derive(Debug)]
+pub struct Changes {
+    pub up_to: ChangeNumber,
+    /// These are all the worlds that there are, to replace what the pod holds.
+    pub complete: bool,
+    pub worlds: BTreeMap<WorldId, WorldChange>,
+    /// All keys and limits, if any of them changed.
+    pub access: Option<Access>,
+}
+
+#[derive(Debug, Default)]
+pub struct WorldChange {
+    /// The versions that changed. `None` is one that is no longer there.
+    pub versions: Vec<(Version, Option<Standing>)>,
+    /// The active version, whether or not it changed.
+    pub active: Option<Active>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    Unapproved,
+    Approved,
+    Revoked,
+}
+
+#[derive(Debug)]
+pub struct Active {
+    pub version: Version,
+    pub activation: Activation,
+    pub route: Option<Route>,
+    /// How long ago the operator activated it, by the database's clock.
+    pub age: Duration,
+    pub trace_context: Option<String>,
+}
+
+#[derive(Debug)]
+pub struct Access {
+    pub keys: Vec<LiveKey>,
+    pub limits: Vec<Limit>,
+}
+
+pub async fn last_change(connection: &mut PgConnection) -> sqlx::Result<ChangeNumber> {
+    sqlx::query_scalar("SELECT last_change FROM platform.change_counter")
+        .fetch_one(connection)
+        .await
+}
+
+/// Reads, from one snapshot, what changed after `since`; with `None`, everything.
+pub async fn read(
+    connection: &mut PgConnection,
+    since: Option<ChangeNumber>,
+) -> sqlx::Result<Changes> {
+    let mut tx = connection.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
+    let (up_to, access_change, reload_change): (ChangeNumber, ChangeNumber, ChangeNumber) =
+        sqlx::query_as(
+            "SELECT last_change, access_change, reload_change FROM platform.change_counter",
+        )
+        .fetch_one(&mut *tx)
+        .await?;
+    let since = since.filter(|since| (reload_change..=up_to).contains(since));
+
+    let mut changes =
+        Changes { up_to, complete: since.is_none(), worlds: BTreeMap::new(), access: None };
+    read_versions(&mut tx, since, &mut changes.worlds).await?;
+    read_active(&mut tx, since, &mut changes.worlds).await?;
+    if since.is_none_or(|since| since < access_change) {
+        let (keys, limits) = (keys::live(&mut tx).await?, limits::list(&mut *tx).await?);
+        changes.access = Some(Access { keys, limits });
+    }
+    tx.commit().await?;
+    Ok(changes)
+}
+
+async fn read_versions(
+    tx: &mut PgConnection,
+    since: Option<ChangeNumber>,
+    worlds: &mut BTreeMap<WorldId, WorldChange>,
+) -> sqlx::Result<()> {
+    let rows: Vec<(String, String, i64, bool, bool, bool)> = sqlx::query_as(
+        "SELECT org, domain, version,
+             EXISTS (SELECT FROM platform.module_routing r
+                     WHERE (r.org, r.domain, r.version) = (t.org, t.domain, t.version)),
+             EXISTS (SELECT FROM platform.approvals a
+                     WHERE (a.org, a.domain, a.version) = (t.org, t.domain, t.version)),
+             EXISTS (SELECT FROM platform.revocations v
+                     WHERE (v.org, v.domain, v.version) = (t.org, t.domain, t.version))
+         FROM (
+             SELECT org, domain, version FROM platform.routing_changes WHERE change > $1
+             UNION SELECT org, domain, version FROM platform.module_routing WHERE $1 IS NULL
+             UNION SELECT org, domain, version FROM platform.revocations WHERE $1 IS NULL
+         ) t",
+    )
+    .bind(since)
+    .fetch_all(tx)
+    .await?;
+    for (org, domain, version, routed, approved, revoked) in rows {
+        let Ok(world) = WorldId::new(org, domain) else { continue };
+        let standing = match (routed, approved, revoked) {
+            (_, _, true) => Some(Standing::Revoked),
+            (true, true, false) => Some(Standing::Approved),
+            (true, false, false) => Some(Standing::Unapproved),
+            (false, _, false) => None,
+        };
+        let change = worlds.entry(world).or_default();
+        // Version 0 says only that the world's pointer moved.
+        if version > 0 {
+            change.versions.push((Version::from_sql(version), standing));
+        }
+    }
+    Ok(())
+}
+
+#[derive(sqlx::FromRow)]
+struct ActiveRow {
+    org: String,
+    domain: String,
+    version: i64,
+    activation: i64,
+    actions: Option<Value>,
+    approvals: Option<Value>,
+    age_seconds: f64,
+    trace_context: Option<String>,
+}
+
+async fn read_active(
+    tx: &mut PgConnection,
+    since: Option<ChangeNumber>,
+    worlds: &mut BTreeMap<WorldId, WorldChange>,
+) -> sqlx::Result<()> {
+    let rows: Vec<ActiveRow> = sqlx::query_as(
+        "SELECT org, domain, version, activation, actions, approvals, trace_context,
+             date_part('epoch', clock_timestamp()) - date_part('epoch', latest_at) AS age_seconds
+         FROM (
+             SELECT org, domain FROM platform.routing_changes WHERE change > $1
+             UNION SELECT org, domain FROM platform.world_model_active_version WHERE $1 IS NULL
+         ) touched
+         JOIN platform.world_model_active_version USING (org, domain)
+         LEFT JOIN platform.routes USING (org, domain, version)
+         WHERE version IS NOT NULL",
+    )
+    .bind(since)
+    .fetch_all(tx)
+    .await?;
+    for row in rows {
+        let Ok(world) = WorldId::new(row.org, row.domain) else { continue };
+        let columns = row.actions.zip(row.approvals);
+        worlds.entry(world).or_default().active = Some(Active {
+            version: Version::from_sql(row.version),
+            activation: Activation::from_sql(row.activation),
+            route: columns.map(|(actions, approvals)| Route::from_columns(actions, approvals)),
+            age: Duration::try_from_secs_f64(row.age_seconds).unwrap_or_default(),
+            trace_context: row.trace_context,
+        });
+    }
+    Ok(())
+}

@@ -1,0 +1,132 @@
+//! A pod's row in `platform.pods`: renewing it, recording progress, and giving it up.
+
+use std::fmt;
+use std::str::FromStr;
+use std::time::Duration;
+
+use serde::Serialize;
+use sqlx::PgConnection;
+
+use crate::changes::ChangeNumber;
+
+/// What a pod does once it has gone a whole lease without confirming its routing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, sqlx::Type)]
+#[serde(rename_all = "kebab-case")]
+#[sqlx(type_name = "text", rename_all = "kebab-case")]
+pub enum OnLeaseExpiry {
+    Refuse,
+    ServeStale,
+}
+
+impl fmt::Display for OnLeaseExpiry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Refuse => "refuse",
+            Self::ServeStale => "serve-stale",
+        })
+    }
+}
+
+impl FromStr for OnLeaseExpiry {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let mut modes = [Self::Refuse, Self::ServeStale].into_iter();
+        modes.find(|mode| mode.to_string() == text).ok_or("use refuse or serve-stale")
+    }
+}
+
+/// Who holds a lease, and on what terms.
+#[derive(Clone, Debug)]
+pub struct Holder {
+    /// Of one run of a pod. A restarted pod must not inherit what the last one confirmed.
+    pub id: String,
+    pub address: String,
+    pub duration: Duration,
+    pub on_expiry: OnLeaseExpiry,
+}
+
+/// What a renewal found in the row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Renewal {
+    /// The row has lost a write that the database had acknowledged, as after a restore.
+    pub history_lost: bool,
+    pub confirmed: ChangeNumber,
+}
+
+pub struct Lease {
+    holder: Holder,
+    /// The row's count of beats lies between these two. They differ when a reply got lost.
+    acknowledged: i64,
+    attempted: i64,
+}
+
+impl Lease {
+    pub fn new(holder: Holder) -> Self {
+        Self { holder, acknowledged: 0, attempted: 0 }
+    }
+
+    pub fn holder(&self) -> &Holder {
+        &self.holder
+    }
+
+    /// Commits a new expiry, making the row if it is not there.
+    pub async fn renew(&mut self, connection: &mut PgConnection) -> sqlx::Result<Renewal> {
+        self.attempted += 1;
+        // A renewal that was given up on may still arrive late, so nothing moves backwards. One
+        // that finds history lost leaves the count alone: its own reply may get lost too.
+        let (beats, confirmed): (i64, ChangeNumber) = sqlx::query_as(
+            "INSERT INTO platform.pods AS pod
+                 (id, address, release, on_lease_expiry, renewed_at, expires_at, beats)
+             VALUES ($1, $2, $3, $4, now(), now() + make_interval(secs => $5), 0)
+             ON CONFLICT (id) DO UPDATE
+             SET renewed_at = greatest(pod.renewed_at, excluded.renewed_at),
+                 expires_at = greatest(pod.expires_at, excluded.expires_at),
+                 beats = CASE WHEN pod.beats BETWEEN $6 AND $7 THEN $7 ELSE pod.beats END
+             RETURNING beats, confirmed_change",
+        )
+        .bind(&self.holder.id)
+        .bind(&self.holder.address)
+        .bind(env!("CARGO_PKG_VERSION"))
+        .bind(self.holder.on_expiry)
+        .bind(self.holder.duration.as_secs_f64())
+        .bind(self.acknowledged)
+        .bind(self.attempted)
+        .fetch_one(connection)
+        .await?;
+        let history_lost = self.acknowledged > 0 && beats != self.attempted;
+        self.acknowledged = beats;
+        self.attempted = self.attempted.max(beats);
+        Ok(Renewal { history_lost, confirmed })
+    }
+
+    /// Records that every request from now on sees `change`. It counts as a beat, so a database
+    /// that later loses the change loses the beat too.
+    pub async fn confirm(
+        &mut self,
+        connection: &mut PgConnection,
+        change: ChangeNumber,
+    ) -> sqlx::Result<()> {
+        self.attempted += 1;
+        let updated = sqlx::query(
+            "UPDATE platform.pods SET confirmed_change = $2, beats = $4
+             WHERE id = $1 AND beats BETWEEN $3 AND $4",
+        )
+        .bind(&self.holder.id)
+        .bind(change)
+        .bind(self.acknowledged)
+        .bind(self.attempted)
+        .execute(connection)
+        .await?;
+        if updated.rows_affected() > 0 {
+            self.acknowledged = self.attempted;
+        }
+        Ok(())
+    }
+
+    /// Removes the row. Only for a pod that will answer no more, as nothing waits for it after this.
+    pub async fn release(&self, connection: &mut PgConnection) -> sqlx::Result<()> {
+        let remove = sqlx::query("DELETE FROM platform.pods WHERE id = $1").bind(&self.holder.id);
+        remove.execute(connection).await.map(drop)
+    }
+}
