@@ -27,6 +27,8 @@ pub enum Command {
     // Releases
 
     // Pods
+    #[command(flatten)]
+    Serving(crate::serving::Command),
 
     // Evidence
 
@@ -41,6 +43,7 @@ impl Command {
     pub async fn run(self, session: &Session) -> Result<Output, Failure> {
         match self {
             Self::Outbox(command) => crate::outbox::run(command, session).await,
+            Self::Serving(command) => crate::serving::run(command, session).await,
             Self::Setup(command) => crate::setup::run(command, session).await,
         }
     }

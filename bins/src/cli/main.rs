@@ -4,6 +4,7 @@
 mod commands;
 mod frame;
 mod outbox;
+mod serving;
 mod setup;
 
 use std::process::ExitCode;

@@ -1,0 +1,39 @@
+//! Commands about pods: asking one, and who may ask, how often, and of which.
+
+mod fleet;
+mod keys;
+mod limits;
+mod resync;
+mod waiting;
+
+pub use waiting::wait_for_pods;
+
+use crate::{Failure, Output, Session};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Manage the API keys with which pods are asked
+    #[command(subcommand, after_help = "Example:\n  writ keys create --org acme --name checkout")]
+    Keys(keys::Command),
+
+    /// Manage the rates that each pod allows an org or a key
+    #[command(subcommand, after_help = "Example:\n  writ limits set --org acme --rate 500")]
+    Limits(limits::Command),
+
+    /// Show each pod's lease and progress
+    #[command(after_help = "Example:\n  writ fleet")]
+    Fleet(fleet::Args),
+
+    /// Have worlds send its routing again, to rebuild or mend what pods serve from
+    #[command(after_help = "Example:\n  writ resync acme/payments")]
+    Resync(resync::Args),
+}
+
+pub async fn run(command: Command, session: &Session) -> Result<Output, Failure> {
+    match command {
+        Command::Keys(command) => keys::run(command, session).await,
+        Command::Limits(command) => limits::run(command, session).await,
+        Command::Fleet(args) => fleet::run(args, session).await,
+        Command::Resync(args) => resync::run(args, session).await,
+    }
+}
