@@ -22,6 +22,9 @@ pub struct Cli {
 
 #[derive(clap::Subcommand)]
 pub enum Command {
+    /// Run the whole system on this machine, until it is stopped
+    Dev(crate::dev::Args),
+
     // Authors
 
     // Releases
@@ -42,6 +45,7 @@ pub enum Command {
 impl Command {
     pub async fn run(self, session: &Session) -> Result<Output, Failure> {
         match self {
+            Self::Dev(args) => crate::dev::run(args, session).await,
             Self::Outbox(command) => crate::outbox::run(command, session).await,
             Self::Serving(command) => crate::serving::run(command, session).await,
             Self::Setup(command) => crate::setup::run(command, session).await,

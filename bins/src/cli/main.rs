@@ -2,6 +2,7 @@
 //! libraries and says what came of it.
 
 mod commands;
+mod dev;
 mod frame;
 mod outbox;
 mod serving;
