@@ -1,3 +1,26 @@
-//! Runs a bundle on a context to get a verdict.
+//! Runs a bundle on a context to get a verdict: checks the module as it is loaded, checks the
+//! context, runs the module within its budgets, and picks the winning rule. It touches no file,
+//! database, network or clock.
 //!
 //! Internal to Writ: this crate has no stable API.
+
+mod budget;
+mod context;
+mod error;
+mod host;
+mod inspect;
+mod instance;
+mod module;
+mod pattern;
+mod pool;
+mod sandbox;
+mod verdict;
+
+pub use budget::{Budget, FUEL_BUDGET, MEMORY_BUDGET};
+pub use context::{Input, misfits};
+pub use error::{ContextError, LoadError, RunError};
+pub use host::is_time_zone;
+pub use module::Module;
+pub use pattern::Pattern;
+pub use sandbox::Sandbox;
+pub use verdict::{Output, RuleTrace, Verdict};

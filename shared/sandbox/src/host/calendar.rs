@@ -1,0 +1,71 @@
+//! The parts of timestamps and durations. The time zone database is compiled in, so the machine's
+//! own has no say in a decision.
+
+use chrono::{DateTime, Datelike, NaiveDateTime, TimeDelta, Timelike, Utc};
+use chrono_tz::Tz;
+use writ_bundle::Value;
+use writ_bundle::abi::{Fault, Function};
+use writ_bundle::time::{self, NANOS_PER_SECOND};
+
+use super::call::{Call, Outcome, Stop, WRONG_TYPE};
+
+const NANOS_PER_MILLISECOND: i64 = 1_000_000;
+
+pub fn part(call: &Call<'_>, function: Function) -> Outcome {
+    let part = match call.scalar(0)? {
+        Value::Timestamp(at) => {
+            let at = time::in_range(at).ok_or(Stop::BadCell)?;
+            let zone = if call.is_given(1) { call.text(1)? } else { "UTC" };
+            of_timestamp(local_time(at, zone).ok_or(Fault::BadTimeZone)?, function)
+        }
+        Value::Duration(nanos) if !call.is_given(1) => of_duration(nanos, function),
+        _ => None,
+    };
+    part.map(Value::Int).ok_or(WRONG_TYPE)
+}
+
+fn of_timestamp(local: NaiveDateTime, function: Function) -> Option<i64> {
+    Some(match function {
+        Function::FullYear => local.year().into(),
+        Function::Month => local.month0().into(),
+        Function::Date => local.day().into(),
+        Function::DayOfMonth => local.day0().into(),
+        Function::DayOfWeek => local.weekday().num_days_from_sunday().into(),
+        Function::DayOfYear => local.ordinal0().into(),
+        Function::Hours => local.hour().into(),
+        Function::Minutes => local.minute().into(),
+        Function::Seconds => local.second().into(),
+        Function::Milliseconds => i64::from(local.nanosecond()) / NANOS_PER_MILLISECOND,
+        _ => return None,
+    })
+}
+
+/// CEL counts the whole duration in hours, minutes or seconds, but only its last part in
+/// milliseconds.
+fn of_duration(nanos: i64, function: Function) -> Option<i64> {
+    match function {
+        Function::Hours => Some(nanos / NANOS_PER_SECOND / 3600),
+        Function::Minutes => Some(nanos / NANOS_PER_SECOND / 60),
+        Function::Seconds => Some(nanos / NANOS_PER_SECOND),
+        Function::Milliseconds => Some(nanos % NANOS_PER_SECOND / NANOS_PER_MILLISECOND),
+        _ => None,
+    }
+}
+
+/// Whether `zone` is an IANA name such as `Europe/Oslo`, or an offset such as `+05:30`.
+pub fn is_time_zone(zone: &str) -> bool {
+    local_time(DateTime::UNIX_EPOCH, zone).is_some()
+}
+
+fn local_time(at: DateTime<Utc>, zone: &str) -> Option<NaiveDateTime> {
+    let Some((hours, minutes)) = zone.split_once(':') else {
+        return Some(at.with_timezone(&zone.parse::<Tz>().ok()?).naive_local());
+    };
+    let number = |digits: &str, limit: u8| {
+        let number = digits.parse::<u8>().ok().filter(|_| !digits.starts_with('+'))?;
+        (number < limit).then_some(i64::from(number))
+    };
+    let unsigned_hours = hours.strip_prefix(['+', '-']).unwrap_or(hours);
+    let offset = TimeDelta::minutes(number(unsigned_hours, 24)? * 60 + number(minutes, 60)?);
+    at.naive_utc().checked_add_signed(if hours.starts_with('-') { -offset } else { offset })
+}

@@ -1,0 +1,114 @@
+//! One instance of a module, through the steps of a decision: take the context, run, wipe.
+
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use wasmtime::{InstancePre, Memory, Store, TypedFunc};
+use writ_bundle::Value;
+use writ_bundle::abi::{self, Cell, Heap};
+
+use crate::budget::OUTPUT_BUDGET;
+use crate::context::{self, Gaps, Halt, Plan};
+use crate::host::{self, Call, Program, Report, State, Stop};
+use crate::{Budget, FUEL_BUDGET, Input, RunError};
+
+/// An instance that a large context has made to grow by more than this is not kept.
+const MAX_KEPT_HEAP_BYTES: usize = 64 << 10;
+
+pub(crate) struct Instance {
+    store: Store<State>,
+    memory: Memory,
+    decide: Box<TypedFunc<i32, ()>>,
+}
+
+impl Instance {
+    pub fn new(linked: &InstancePre<State>, program: &Arc<Program>) -> Result<Self, RunError> {
+        let mut store = Store::new(linked.module().engine(), State::new(Arc::clone(program)));
+        // Copying the constants into place may count as running the module.
+        let instance = store.set_fuel(u64::MAX).and_then(|()| linked.instantiate(&mut store));
+        let instance = instance.map_err(|error| RunError::from_wasm(&error))?;
+        let memory = instance.get_memory(&mut store, abi::MEMORY);
+        let memory = memory.ok_or_else(|| RunError::misbehaved("it exports no memory"))?;
+        let decide = instance.get_typed_func(&mut store, abi::DECIDE);
+        let decide = decide.map_err(|_| RunError::misbehaved("it exports no decide(i32)"))?;
+
+        let heap_start = memory.data_size(&store).next_multiple_of(8);
+        let state = store.data_mut();
+        (state.memory, state.heap_start, state.top) = (Some(memory), heap_start, heap_start);
+        host::grow(&mut store, memory, 0)?;
+        let mut instance = Self { store, memory, decide: Box::new(decide) };
+        instance.wipe();
+        Ok(instance)
+    }
+
+    pub fn memory_size(&self) -> usize {
+        self.memory.data_size(&self.store)
+    }
+
+    /// Checks the context and lays it out. If it has gaps, the module must not run.
+    pub fn take_context<'p>(
+        &mut self,
+        plan: &'p Plan,
+        input: Input<'_>,
+        time: DateTime<Utc>,
+    ) -> Result<Gaps<'p>, RunError> {
+        loop {
+            let (bytes, state) = self.memory.data_and_store_mut(&mut self.store);
+            let mut heap = Heap { bytes, top: state.top };
+            let outcome = match heap.put(abi::TIME_AT, Cell::timestamp(time)) {
+                Ok(()) => context::lay_out(plan, input, &mut heap, &mut state.scratch),
+                Err(full) => Err(full.into()),
+            };
+            state.top = heap.top;
+            match outcome {
+                Ok(gaps) => return Ok(gaps),
+                Err(Halt::Context(error)) => return Err(error.into()),
+                Err(Halt::Full) => {
+                    let had = heap.bytes.len() - state.heap_start;
+                    self.wipe();
+                    host::grow(&mut self.store, self.memory, had + 1)?;
+                }
+            }
+        }
+    }
+
+    /// Runs the rules, and gives the fuel that they took.
+    pub fn run(&mut self, explain: bool) -> Result<u64, RunError> {
+        let mut run = || {
+            self.store.set_fuel(FUEL_BUDGET)?;
+            self.decide.call(&mut self.store, explain.into())?;
+            self.store.get_fuel()
+        };
+        run().map(|left| FUEL_BUDGET - left).map_err(|error| RunError::from_wasm(&error))
+    }
+
+    pub fn reports(&mut self) -> &mut [Report] {
+        &mut self.store.data_mut().reports
+    }
+
+    /// The outputs in the list at `at`.
+    pub fn outputs(&mut self, at: u32) -> Result<Arc<[Value]>, RunError> {
+        let (bytes, state) = self.memory.data_and_store_mut(&mut self.store);
+        let heap = Heap { bytes, top: state.top };
+        match Call::new(&heap, &state.program, [at, 0, 0, 0], OUTPUT_BUDGET).value(0) {
+            Ok(Value::List(outputs)) => Ok(outputs),
+            Err(Stop::OutOfFuel | Stop::Fault(abi::Fault::TooDeep)) => Err(Budget::Outputs.into()),
+            _ => Err(RunError::misbehaved("a rule's outputs are not a list of values")),
+        }
+    }
+
+    pub fn is_worth_keeping(&self) -> bool {
+        self.memory_size() - self.store.data().heap_start <= MAX_KEPT_HEAP_BYTES
+    }
+
+    /// Zeroes all that the host has written. The module itself cannot write.
+    pub fn wipe(&mut self) {
+        let (bytes, state) = self.memory.data_and_store_mut(&mut self.store);
+        bytes[..state.program.frame.end() as usize].fill(0);
+        bytes[state.heap_start..state.top].fill(0);
+        state.top = state.heap_start;
+        state.reports.clear();
+        state.scratch.clear();
+        state.scratch.shrink_to(MAX_KEPT_HEAP_BYTES / size_of::<Cell>());
+    }
+}
