@@ -1,0 +1,180 @@
+//! The types of expressions.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
+
+use writ_bundle::Value;
+
+use super::AttributeId;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Type {
+    Null,
+    Bool,
+    Int,
+    Uint,
+    Double,
+    String,
+    Bytes,
+    Timestamp,
+    Duration,
+    /// The type of `int`, `type(x)` and the like.
+    Meta,
+    List(Arc<Type>),
+    Map(Arc<Type>, Arc<Type>),
+    /// A map from `config`, whose keys are known and each have a type.
+    Record(Arc<Record>),
+    /// The object that this attribute is, or has in its list or map.
+    Object(AttributeId),
+    /// Known only when it runs.
+    Dyn,
+    /// Of the items of an empty list.
+    Unknown,
+    /// Of a part whose problem has been reported.
+    Error,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Record {
+    pub fields: BTreeMap<Arc<str>, Type>,
+    /// What all the fields have in common.
+    pub value: Type,
+}
+
+impl Type {
+    pub fn list(item: Self) -> Self {
+        Self::List(item.into())
+    }
+
+    pub fn map(key: Self, value: Self) -> Self {
+        Self::Map(key.into(), value.into())
+    }
+
+    fn record(fields: BTreeMap<Arc<str>, Self>) -> Self {
+        Self::Record(Record { value: Self::common(fields.values()), fields }.into())
+    }
+
+    /// Of a literal, or of a value from `config`.
+    pub fn of(value: &Value) -> Self {
+        match value {
+            Value::Null => Self::Null,
+            Value::Bool(_) => Self::Bool,
+            Value::Int(_) => Self::Int,
+            Value::Uint(_) => Self::Uint,
+            Value::Double(_) => Self::Double,
+            Value::String(_) => Self::String,
+            Value::Bytes(_) => Self::Bytes,
+            Value::Timestamp(_) => Self::Timestamp,
+            Value::Duration(_) => Self::Duration,
+            Value::Type(_) => Self::Meta,
+            Value::List(items) => {
+                Self::list(Self::common(&items.iter().map(Self::of).collect::<Vec<_>>()))
+            }
+            Value::Map(entries) => {
+                let field = |(key, value): &(Value, Value)| match key {
+                    Value::String(name) => Some((Arc::clone(name), Self::of(value))),
+                    _ => None,
+                };
+                Self::record(entries.iter().filter_map(field).collect())
+            }
+        }
+    }
+
+    pub fn is_number(&self) -> bool {
+        matches!(self, Self::Int | Self::Uint | Self::Double)
+    }
+
+    /// Whether it may turn out to be anything.
+    pub fn is_open(&self) -> bool {
+        matches!(self, Self::Dyn | Self::Unknown | Self::Error)
+    }
+
+    /// Whether it is sure to be neither a list nor a map.
+    pub fn is_plain(&self) -> bool {
+        !self.is_open() && !matches!(self, Self::List(_)) && self.entry().is_none()
+    }
+
+    /// The types of the keys and the values, if CEL sees it as a map.
+    pub fn entry(&self) -> Option<(&Self, &Self)> {
+        match self {
+            Self::Map(key, value) => Some((key, value)),
+            Self::Record(record) => Some((&Self::String, &record.value)),
+            Self::Object(_) => Some((&Self::String, &Self::Dyn)),
+            _ => None,
+        }
+    }
+
+    /// What is left once every list and map around it is taken away, and how many those were.
+    pub fn innermost(&self) -> (&Self, usize) {
+        let (mut inner, mut depth) = (self, 0);
+        while let Self::List(next) | Self::Map(_, next) = inner {
+            (inner, depth) = (next, depth + 1);
+        }
+        (inner, depth)
+    }
+
+    /// The type of a value that is taken out of a container with elements of this type.
+    pub fn as_element(&self) -> Self {
+        if *self == Self::Unknown { Self::Dyn } else { self.clone() }
+    }
+
+    /// The narrowest type that all of these have.
+    pub fn common<'a>(types: impl IntoIterator<Item = &'a Self>) -> Self {
+        types.into_iter().fold(Self::Unknown, |all, next| all.join(next).unwrap_or(Self::Dyn))
+    }
+
+    /// The narrowest type that both have, or `None` if it looks like a mistake to mix them.
+    pub fn join(&self, other: &Self) -> Option<Self> {
+        Some(match (self, other) {
+            _ if self == other => self.clone(),
+            (Self::Error, _) | (_, Self::Error) => Self::Error,
+            (Self::Unknown, known) | (known, Self::Unknown) => known.clone(),
+            (Self::Dyn | Self::Null, _) | (_, Self::Dyn | Self::Null) => Self::Dyn,
+            (Self::List(a), Self::List(b)) => Self::list(Self::common([&**a, b])),
+            (Self::Record(a), Self::Record(b)) if a.fields.keys().eq(b.fields.keys()) => {
+                let pairs = a.fields.iter().zip(b.fields.values());
+                Self::record(
+                    pairs.map(|((name, a), b)| (name.clone(), Self::common([a, b]))).collect(),
+                )
+            }
+            // An object is laid out otherwise than a map.
+            (Self::Object(_), map) | (map, Self::Object(_)) => map.entry().map(|_| Self::Dyn)?,
+            _ => {
+                let (a, b) = self.entry().zip(other.entry())?;
+                Self::map(Self::common([a.0, b.0]), Self::common([a.1, b.1]))
+            }
+        })
+    }
+
+    /// Whether values of the two types can be equal.
+    pub fn can_equal(&self, other: &Self) -> bool {
+        match (self, other, self.entry().zip(other.entry())) {
+            (Self::List(a), Self::List(b), _) => a.can_equal(b),
+            (_, _, Some((a, b))) => a.0.can_equal(b.0) && a.1.can_equal(b.1),
+            (a, b, _) => a == b || a.is_open() || b.is_open() || (a.is_number() && b.is_number()),
+        }
+    }
+}
+
+impl fmt::Display for Type {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Null => "null",
+            Self::Bool => "bool",
+            Self::Int => "int",
+            Self::Uint => "uint",
+            Self::Double => "double",
+            Self::String => "string",
+            Self::Bytes => "bytes",
+            Self::Timestamp => "timestamp",
+            Self::Duration => "duration",
+            Self::Meta => "type",
+            Self::Object(_) => "object",
+            Self::Dyn | Self::Unknown | Self::Error => "dyn",
+            Self::List(item) => return write!(f, "list<{item}>"),
+            Self::Map(key, value) => return write!(f, "map<{key}, {value}>"),
+            Self::Record(record) => return write!(f, "map<string, {}>", record.value),
+        })
+    }
+}

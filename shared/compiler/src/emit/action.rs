@@ -1,0 +1,122 @@
+//! One action, from the text of its rules to its bundle.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use writ_bundle::{Action, Attestation, Bundle, Manifest, Rule, WorldId, abi};
+
+use super::GENERATOR_REVISION;
+use super::module::Unit;
+use super::rules::{self, CheckedRule};
+use crate::check::{Attributes, Checked, Expr, Goal, Op, Scope, Type, Uses, on_deep_stack};
+use crate::parse::Problem;
+
+/// Which expression of an action. `rule` counts from 0, in the order of the file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Place {
+    When { rule: usize },
+    Output { rule: usize, name: String },
+}
+
+#[derive(Clone, Debug)]
+pub struct EmittedAction {
+    pub bundle: Bundle,
+    /// For each rule, what its `when` comes to if that does not depend on the context.
+    pub constant: Vec<Option<bool>>,
+    pub reads_time: bool,
+}
+
+/// The error is empty if the action's only fault is that it uses a `computed` that has one.
+pub fn build_action(
+    scope: &Scope,
+    world: &WorldId,
+    action: &Action,
+) -> Result<EmittedAction, Vec<(Place, Problem)>> {
+    build(scope, world, action, Goal::Output)
+}
+
+pub(super) fn build(
+    scope: &Scope,
+    world: &WorldId,
+    action: &Action,
+    output_goal: Goal,
+) -> Result<EmittedAction, Vec<(Place, Problem)>> {
+    on_deep_stack(|| {
+        let mut findings = Findings::default();
+        let check = |(index, rule)| findings.check_rule(scope, index, rule, output_goal);
+        let rules: Vec<_> = action.rules.iter().enumerate().map(check).collect();
+        if findings.has_faults {
+            return Err(findings.problems);
+        }
+        let Findings { mut uses, sensitive_outputs, .. } = findings;
+        scope.complete(&mut uses);
+
+        let mut manifest = manifest(scope, world, action, &uses, sensitive_outputs);
+        let mut unit = Unit::new(scope, &manifest, &uses);
+        rules::emit(&mut unit, action, &rules);
+        let (wasm, sites) = unit.finish();
+        manifest.sites = sites;
+        let attestation = Attestation::of(&manifest, GENERATOR_REVISION);
+        Ok(EmittedAction {
+            bundle: Bundle { manifest, wasm, attestation },
+            constant: rules.iter().map(|rule| rule.when.always()).collect(),
+            reads_time: uses.time,
+        })
+    })
+}
+
+#[derive(Default)]
+struct Findings {
+    uses: Uses,
+    sensitive_outputs: BTreeMap<String, BTreeSet<String>>,
+    problems: Vec<(Place, Problem)>,
+    has_faults: bool,
+}
+
+impl Findings {
+    fn check_rule(&mut self, scope: &Scope, index: usize, rule: &Rule, goal: Goal) -> CheckedRule {
+        let when =
+            self.note(scope.check(&rule.when, Goal::Condition), &Place::When { rule: index });
+        let mut outputs = Vec::new();
+        for (name, text) in &rule.outputs {
+            let place = Place::Output { rule: index, name: name.clone() };
+            let output = self.note(scope.check(text, goal), &place);
+            if output.uses.sensitive {
+                self.sensitive_outputs.entry(rule.id.clone()).or_default().insert(name.clone());
+            }
+            outputs.push(output.expr);
+        }
+        let as_list = |outputs| Expr::new(Op::List(outputs), Type::list(Type::Dyn), 0..0);
+        CheckedRule { when: when.expr, outputs: (!outputs.is_empty()).then(|| as_list(outputs)) }
+    }
+
+    fn note(&mut self, (checked, problems): (Checked, Vec<Problem>), place: &Place) -> Checked {
+        self.problems.extend(problems.into_iter().map(|problem| (place.clone(), problem)));
+        self.has_faults |= !checked.is_sound;
+        self.uses.add(&checked.uses);
+        checked
+    }
+}
+
+/// It holds only what the action uses, so that a change elsewhere leaves its hash alone.
+fn manifest(
+    scope: &Scope,
+    world: &WorldId,
+    action: &Action,
+    uses: &Uses,
+    sensitive_outputs: BTreeMap<String, BTreeSet<String>>,
+) -> Manifest {
+    let config = uses.config.iter().filter_map(|name| scope.config.get_key_value(&**name));
+    let computed = uses.computed.keys().map(|index| &scope.computed[*index]);
+    Manifest {
+        abi: abi::VERSION,
+        world: world.clone(),
+        action: action.clone(),
+        context: scope.attributes.schema(Attributes::ROOT, &uses.attributes),
+        config: config.map(|(name, value)| (name.clone(), value.clone())).collect(),
+        computed: computed.map(|computed| (computed.name.clone(), computed.text.clone())).collect(),
+        sensitive: scope.sensitive.clone(),
+        sensitive_outputs,
+        patterns: uses.patterns.iter().map(|pattern| pattern.to_string()).collect(),
+        sites: Vec::new(),
+    }
+}
