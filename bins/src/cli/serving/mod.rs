@@ -1,11 +1,13 @@
 //! Commands about pods: asking one, and who may ask, how often, and of which.
 
+mod decision;
 mod fleet;
 mod keys;
 mod limits;
 mod resync;
 mod waiting;
 
+pub use decision::decision_text;
 pub use waiting::wait_for_pods;
 
 use crate::{Failure, Output, Session};
