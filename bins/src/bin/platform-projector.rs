@@ -3,8 +3,10 @@
 use std::process::ExitCode;
 
 use clap::Parser;
+use futures::FutureExt;
 use writ_daemon::{DaemonSettings, Process};
 use writ_events::{Consumer, Context, HandlerSettings, OutboxSettings};
+use writ_platform::evidence::{Evidence, EvidenceSettings};
 
 const EXAMPLE: &str = "Example:\n  platform-projector --database-url postgres://writ@db/writ";
 
@@ -12,6 +14,8 @@ const EXAMPLE: &str = "Example:\n  platform-projector --database-url postgres://
 #[derive(Parser)]
 #[command(name = "platform-projector", version, after_help = EXAMPLE, max_term_width = 100)]
 struct Settings {
+    #[command(flatten)]
+    evidence: EvidenceSettings,
     #[command(flatten)]
     outbox: OutboxSettings,
     #[command(flatten)]
@@ -21,12 +25,17 @@ struct Settings {
 }
 
 fn main() -> ExitCode {
-    let Settings { outbox, handling, daemon } = Settings::parse();
+    let Settings { evidence, outbox, handling, daemon } = Settings::parse();
     writ_daemon::run(Process::Projector, daemon, async |daemon| {
         let Some(connections) = writ::join_outbox(&daemon).await? else { return Ok(()) };
-        let handlers = writ_platform::routing::handlers();
+        // Tasks have connections of their own, so that they can hold up no handler.
+        let task_pool = daemon.pool(evidence.connections());
+        let evidence = Evidence::new(task_pool, evidence)?;
+        let handlers = writ_platform::routing::handlers().merge(evidence.handlers());
         let consumer = Consumer::new(connections, Context::Platform, handlers, outbox, handling);
         daemon.health.set_ready(true);
-        Ok(consumer.run(daemon.shutdown).await?)
+        let working = evidence.run(daemon.shutdown.clone()).map(Ok);
+        tokio::try_join!(consumer.run(daemon.shutdown), working)?;
+        Ok(())
     })
 }

@@ -1,0 +1,96 @@
+-- The decision log: a chain of batches for each run of a pod. Pods may only add to it.
+
+CREATE TABLE platform.decision_log_chains (
+    chain_id text COLLATE "C" PRIMARY KEY CHECK (chain_id ~ '^[0-9a-f]{16}$'),
+    pod text NOT NULL,
+    mode text NOT NULL,
+    started_at timestamptz NOT NULL,
+    -- The last batch that retention deleted. The rest of the chain verifies from here.
+    checkpoint_batch bigint,
+    checkpoint_hash bytea,
+    checkpoint_sealed boolean NOT NULL DEFAULT false
+);
+
+-- No foreign key to the chain: it would cost every write a lock, and `audit verify` finds a batch
+-- that has no chain.
+CREATE TABLE platform.decision_log (
+    chain_id text COLLATE "C" NOT NULL CHECK (chain_id ~ '^[0-9a-f]{16}$'),
+    batch bigint NOT NULL,
+    format smallint NOT NULL,
+    first_at timestamptz NOT NULL,
+    last_at timestamptz NOT NULL,
+    decisions bigint NOT NULL,
+    refusals bigint NOT NULL,
+    sealed boolean NOT NULL,
+    lost_batches bigint NOT NULL,
+    previous_at timestamptz NOT NULL,
+    previous_hash bytea NOT NULL,
+    contexts_hash bytea NOT NULL,
+    hash bytea NOT NULL,
+    worlds text[] NOT NULL,
+    entries bytea NOT NULL,
+    contexts bytea NOT NULL,
+    recorded_at timestamptz NOT NULL DEFAULT now(),
+    PRIMARY KEY (chain_id, batch)
+);
+CREATE INDEX decision_log_by_time ON platform.decision_log (last_at, chain_id, batch);
+
+-- Pods have compressed these already.
+ALTER TABLE platform.decision_log
+    ALTER entries SET STORAGE EXTERNAL,
+    ALTER contexts SET STORAGE EXTERNAL;
+
+-- The last batch of each chain that the cards and clusters have counted.
+CREATE TABLE platform.decision_log_cursors (
+    chain_id text COLLATE "C" PRIMARY KEY,
+    batch bigint NOT NULL,
+    sealed boolean NOT NULL
+);
+
+GRANT INSERT (chain_id, pod, mode, started_at), SELECT (chain_id, checkpoint_batch)
+    ON platform.decision_log_chains TO writ_api;
+GRANT
+    INSERT (chain_id, batch, format, first_at, last_at, decisions, refusals, sealed, lost_batches,
+            previous_at, previous_hash, contexts_hash, hash, worlds, entries, contexts),
+    SELECT (chain_id, batch)
+    ON platform.decision_log TO writ_api;
+GRANT SELECT ON platform.decision_log_chains, platform.decision_log TO writ_platform;
+GRANT SELECT, INSERT, UPDATE ON platform.decision_log_cursors TO writ_platform;
+
+-- Deletes the old start of each chain and leaves a checkpoint. A batch goes only when both the
+-- pod's clock and the database's call it old, and the cards have counted it.
+CREATE FUNCTION platform.sweep_decision_log(keep interval, tombstone interval, batch_size integer)
+RETURNS bigint
+LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    WITH oldest AS (
+        SELECT log.chain_id, log.batch, log.hash, log.sealed
+        FROM platform.decision_log AS log
+        JOIN platform.decision_log_cursors AS counted
+            ON counted.chain_id = log.chain_id AND counted.batch >= log.batch
+        WHERE log.last_at < now() - keep - tombstone
+          AND log.recorded_at < now() - keep - tombstone
+        ORDER BY log.last_at
+        LIMIT batch_size
+    ), checkpoints AS (
+        UPDATE platform.decision_log_chains AS chain
+        SET checkpoint_batch = last.batch,
+            checkpoint_hash = last.hash,
+            checkpoint_sealed = last.sealed
+        FROM (SELECT DISTINCT ON (chain_id) * FROM oldest ORDER BY chain_id, batch DESC) AS last
+        WHERE chain.chain_id = last.chain_id AND last.batch > coalesce(chain.checkpoint_batch, -1)
+        RETURNING chain.chain_id, chain.checkpoint_batch
+    ), deleted AS (
+        DELETE FROM platform.decision_log AS log
+        USING checkpoints
+        WHERE log.chain_id = checkpoints.chain_id AND log.batch <= checkpoints.checkpoint_batch
+        RETURNING 1
+    )
+    SELECT count(*) FROM deleted
+$$;
+GRANT EXECUTE ON FUNCTION platform.sweep_decision_log TO writ_platform;
+
+INSERT INTO core.retention_policies (name, owner, keep, tombstone, sweep)
+VALUES ('decision_log', 'platform', '90 days', '0 days', 'platform.sweep_decision_log');
+
+INSERT INTO core.event_types (event_type, source, publishers, content_class)
+VALUES ('decision_batch_recorded', 'platform', '{writ_api}', 'telemetry');
