@@ -1,0 +1,69 @@
+//! Hands a world's expressions to the checker and the code generator, and places their faults.
+
+use writ_bundle::WorldId;
+
+use crate::check::Scope;
+use crate::diagnostic::Report;
+use crate::emit::{EmittedAction, Place, build_action};
+use crate::model::{Expression, World};
+use crate::parse::Problem;
+
+/// One for each of the world's actions, unless the report holds an error.
+pub(super) fn emit(world: &World, report: &mut Report<'_>) -> Vec<EmittedAction> {
+    let computed = world.computed.iter().map(|(name, it)| (name.clone(), it.text().to_owned()));
+    let (scope, problems) = Scope::new(&world.context, &world.config, &computed.collect());
+    for (name, problem) in problems {
+        place(problem, world.computed.get(&name), world, report);
+    }
+    // A fault in the world's name must not hide those in its rules.
+    let Some(id) = world.id.clone().or_else(|| WorldId::new("unnamed", "unnamed").ok()) else {
+        return Vec::new();
+    };
+
+    let mut emitted = Vec::new();
+    for source in world.actions.values() {
+        let problems = match build_action(&scope, &id, &source.action) {
+            Ok(action) => {
+                emitted.push(action);
+                continue;
+            }
+            Err(problems) => problems,
+        };
+        for (at, mut problem) in problems {
+            let expression = match &at {
+                Place::When { rule } => source.rules[*rule].when.as_ref(),
+                Place::Output { rule, name } => source.rules[*rule].outputs.get(name),
+            };
+            if matches!(at, Place::Output { .. }) && expression.is_some_and(looks_like_text) {
+                problem.help = Some(TEXT_OUTPUT_HELP.to_owned());
+            }
+            place(problem, expression, world, report);
+        }
+        if report.error_count() == 0 {
+            // Passing over a fault is right only where its cause has been reported.
+            report.error(source.span, "this action does not compile");
+        }
+    }
+    emitted
+}
+
+const TEXT_OUTPUT_HELP: &str =
+    "an output is an expression; for fixed text, put quotes inside the quotes: '\"some text\"'";
+
+fn looks_like_text(output: &Expression) -> bool {
+    let text = output.text();
+    !text.contains(['"', '(', '['])
+        && ["context", "config", "computed", "request"].iter().all(|root| !text.contains(root))
+}
+
+fn place(
+    problem: Problem,
+    expression: Option<&Expression>,
+    world: &World,
+    report: &mut Report<'_>,
+) {
+    let Some(expression) = expression else { return };
+    if !world.names.is_faulty_at(expression.text(), problem.span.end) {
+        expression.report(problem, report);
+    }
+}
