@@ -1,6 +1,7 @@
 //! Starts the binaries, and asks them things as a user would.
 
 mod cli;
+mod client;
 mod daemon;
 mod http;
 mod system;
@@ -9,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 pub use cli::{Cli, Run};
+pub use client::{Answer, Client, Refused, question};
 pub use daemon::Daemon;
 pub use http::{Reply, get, request};
 pub use system::System;

@@ -1,0 +1,53 @@
+//! What a world offers, and how it has been doing: its actions and its card.
+
+use serde::Serialize;
+use writ_platform::cards::{self, SystemCard};
+
+use super::resolve::no_active_version;
+use super::{Caller, Decider};
+use crate::clock::Moment;
+use crate::loader::{QUERY_DEADLINE, Summary};
+use crate::refusal::Refusal;
+
+#[derive(Serialize)]
+pub struct Actions {
+    pub world_model_version: u64,
+    pub actions: Vec<Summary>,
+}
+
+impl Decider {
+    pub async fn list_actions(
+        &self,
+        caller: Caller,
+        org: &str,
+        domain: &str,
+        version: u64,
+    ) -> Result<Actions, Refusal> {
+        let held = self.views.hold();
+        let admitted = self.admit(&held, caller, Moment::now())?;
+        let (release, _) = admitted.enter(org, domain)?.resolve(version, 0)?;
+        let actions = self.loader.summaries(release).await.inspect_err(|refusal| {
+            if refusal.reason.is_integrity() {
+                self.loader.raise_alarm(release, refusal);
+            }
+        })?;
+        Ok(Actions { world_model_version: release.version.0, actions })
+    }
+
+    /// The one call that always queries. It has a pool of its own, so it holds up no load.
+    pub async fn card(
+        &self,
+        caller: Caller,
+        org: &str,
+        domain: &str,
+    ) -> Result<SystemCard, Refusal> {
+        let held = self.views.hold();
+        let admitted = self.admit(&held, caller, Moment::now())?;
+        let unknown = || no_active_version(org, domain);
+        let world = admitted.enter(org, domain)?.world.ok_or_else(unknown)?;
+        let _waiting = self.waiting.enter()?;
+        let read =
+            tokio::time::timeout(QUERY_DEADLINE, cards::system_card(&self.card_pool, &world.id));
+        read.await.map_err(Refusal::database)?.map_err(Refusal::database)?.ok_or_else(unknown)
+    }
+}

@@ -1,0 +1,166 @@
+//! One question: its module is found and run, and the outcome is logged.
+
+use std::cell::RefCell;
+
+use chrono::{DateTime, Utc};
+use writ_bundle::{Activation, ContentHash, MAX_CONTEXT_BYTES};
+use writ_platform::log::{DecisionId, Outcome, Record};
+use writ_proto::{Decision, Question};
+use writ_sandbox::{ContextError, Input, Module, RunError, Verdict};
+
+use super::resolve::valid_name;
+use super::{Admitted, Decider, Logged};
+use crate::clock::Moment;
+use crate::loader::Release;
+use crate::refusal::{Reason, Refusal};
+
+const MAX_REQUEST_ID_BYTES: usize = 1024;
+
+thread_local! {
+    /// Holds a context less its sensitive attributes, until the log has copied it.
+    static REDACTED: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
+}
+
+/// A question whose version is known.
+struct Resolved<'a> {
+    admitted: &'a Admitted<'a>,
+    question: &'a Question<'a>,
+    release: &'a Release,
+    activation: Activation,
+}
+
+impl Decider {
+    pub(super) async fn answer(
+        &self,
+        admitted: &Admitted<'_>,
+        question: &Question<'_>,
+        now: Moment,
+    ) -> Result<Logged, Refusal> {
+        let world = admitted.enter(question.org, question.domain)?;
+        check_limits(question)?;
+        let (release, activation) = world.resolve(question.version, question.min_activation)?;
+        let resolved = Resolved { admitted, question, release, activation };
+
+        let warm = self.loader.warm(release, question.action, now);
+        let answer = match warm.as_deref() {
+            Some(module) => self.run(&resolved, module),
+            // Boxed, so that a warm request's future does not carry the loader's.
+            None => Box::pin(self.loader.module(release, question.action))
+                .await
+                .and_then(|module| self.run(&resolved, &module)),
+        };
+        answer.inspect_err(|refusal| self.note_refusal(&resolved, refusal))
+    }
+
+    fn run(&self, resolved: &Resolved<'_>, module: &Module) -> Result<Logged, Refusal> {
+        let (question, time) = (resolved.question, Utc::now());
+        let verdict = module.decide(question.context.input(), time, question.explain)?;
+        let id = self.log_verdict(resolved, module, time, &verdict)?;
+
+        let mut decision = Decision::new(verdict, module.hash());
+        decision.metadata.decision_id = id.to_text();
+        decision.metadata.world_model_version = resolved.release.version.0;
+        decision.metadata.activation = resolved.activation.0;
+        decision.metadata.stale = resolved.admitted.stale;
+        Ok(Logged(decision, id))
+    }
+
+    fn log_verdict(
+        &self,
+        resolved: &Resolved<'_>,
+        module: &Module,
+        time: DateTime<Utc>,
+        verdict: &Verdict<'_>,
+    ) -> Result<DecisionId, Refusal> {
+        let append = |context: Input<'_>, withheld: &[&str]| {
+            let outcome = Outcome::Decided {
+                status: verdict.status,
+                rule_id: verdict.rule_id(),
+                missing: &verdict.missing,
+                failed_rules: &verdict.failed_rules,
+                withheld,
+                context,
+            };
+            Ok(self.log()?.append(&resolved.record(time, module.hash(), outcome))?)
+        };
+        let (sent, sensitive) = (resolved.question.context.input(), &module.manifest().sensitive);
+        if sensitive.is_empty() {
+            return append(sent, &[]);
+        }
+        REDACTED.with_borrow_mut(|redacted| {
+            redacted.clear();
+            let withheld = sent.redact(sensitive, redacted)?;
+            let context = match sent {
+                Input::Struct(_) => Input::Struct(redacted),
+                Input::Json(_) => Input::Json(
+                    str::from_utf8(redacted).map_err(|error| Reason::BadRequest.because(error))?,
+                ),
+            };
+            append(context, &withheld)
+        })
+    }
+
+    /// An integrity refusal is a record too. It stands whether or not the log has room.
+    fn note_refusal(&self, resolved: &Resolved<'_>, refusal: &Refusal) {
+        if !refusal.reason.is_integrity() {
+            return;
+        }
+        self.loader.raise_alarm(resolved.release, refusal);
+        let routed_hash = resolved.release.routed_hash(resolved.question.action);
+        if let (Ok(log), Some(hash)) = (self.log(), routed_hash) {
+            let outcome = Outcome::Refused { reason: refusal.reason.name() };
+            let _ = log.append(&resolved.record(Utc::now(), hash, outcome));
+        }
+    }
+}
+
+impl<'a> Resolved<'a> {
+    fn record(&self, time: DateTime<Utc>, hash: ContentHash, outcome: Outcome<'a>) -> Record<'a> {
+        let Self { admitted, question, release, activation } = *self;
+        Record {
+            time,
+            latency: admitted.began.elapsed(),
+            org: question.org,
+            domain: question.domain,
+            action: question.action,
+            version: release.version,
+            activation,
+            content_hash: hash,
+            key_id: &admitted.key.id,
+            request_id: question.request_id,
+            stale: admitted.stale,
+            outcome,
+        }
+    }
+}
+
+fn check_limits(question: &Question<'_>) -> Result<(), Refusal> {
+    valid_name("action", question.action)?;
+    if question.request_id.len() > MAX_REQUEST_ID_BYTES {
+        let limit = format_args!("request_id holds at most {MAX_REQUEST_ID_BYTES} bytes");
+        return Err(Reason::TooLarge.because(limit));
+    }
+    if question.context.size() > MAX_CONTEXT_BYTES {
+        return Err(ContextError::TooLarge.into());
+    }
+    Ok(())
+}
+
+impl From<ContextError> for Refusal {
+    fn from(error: ContextError) -> Self {
+        match error {
+            ContextError::TooLarge | ContextError::TooDeep => Reason::TooLarge.because(error),
+            _ => Reason::BadRequest.because(error),
+        }
+    }
+}
+
+impl From<RunError> for Refusal {
+    fn from(error: RunError) -> Self {
+        match error {
+            RunError::Context(error) => error.into(),
+            RunError::BudgetExceeded(_) => Reason::BudgetExceeded.because(error),
+            RunError::Misbehaved(_) => Reason::ModuleCorrupt.because(error),
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! gRPC's framing of a unary call. The decision service does its own, so that a context's bytes
+//! are never copied or decoded, and so that every fault in a request is one of our refusals.
+
+use std::collections::HashMap;
+use std::convert::Infallible;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use bytes::{BufMut, Bytes};
+use http::header::CONTENT_TYPE;
+use http::{HeaderMap, HeaderValue, Response};
+use http_body::Frame;
+use prost::Message;
+use tonic::Status;
+use tonic_types::{ErrorDetails, StatusExt};
+
+use crate::refusal::{Reason, Refusal};
+
+/// A flag for compression, and the message's length.
+pub const PREFIX_BYTES: usize = 5;
+
+/// The one message in a request's body.
+pub fn message_of(body: &[u8]) -> Result<&[u8], Refusal> {
+    match body.split_first_chunk::<PREFIX_BYTES>() {
+        Some((&[0, length @ ..], message))
+            if u32::from_be_bytes(length) as usize == message.len() =>
+        {
+            Ok(message)
+        }
+        Some(([1, ..], _)) => {
+            Err(Reason::BadRequest.because("the request is compressed; send it plain"))
+        }
+        _ => Err(Reason::BadRequest.because("the body is not one gRPC message")),
+    }
+}
+
+/// One message, then the trailers that say OK.
+pub struct Unary {
+    message: Option<Bytes>,
+    ended: bool,
+}
+
+pub fn reply(message: &impl Message) -> Response<Unary> {
+    let length = message.encoded_len();
+    let mut framed = Vec::with_capacity(PREFIX_BYTES + length);
+    framed.put_u8(0);
+    framed.put_u32(length.try_into().unwrap_or(u32::MAX));
+    message.encode_raw(&mut framed);
+
+    let mut response = Response::new(Unary { message: Some(framed.into()), ended: false });
+    let grpc = const { HeaderValue::from_static("application/grpc") };
+    response.headers_mut().insert(CONTENT_TYPE, grpc);
+    response
+}
+
+impl http_body::Body for Unary {
+    type Data = Bytes;
+    type Error = Infallible;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Infallible>>> {
+        let frame = match self.message.take() {
+            Some(message) => Some(Frame::data(message)),
+            None if std::mem::replace(&mut self.ended, true) => None,
+            None => {
+                let ok = (Status::GRPC_STATUS, const { HeaderValue::from_static("0") });
+                Some(Frame::trailers(HeaderMap::from_iter([ok])))
+            }
+        };
+        Poll::Ready(frame.map(Ok))
+    }
+}
+
+impl From<Refusal> for Status {
+    fn from(refusal: Refusal) -> Self {
+        let (reason, domain) = (refusal.reason.name(), writ_proto::ERROR_DOMAIN);
+        let mut details = ErrorDetails::with_error_info(reason, domain, HashMap::new());
+        if refusal.retry_after.is_some() {
+            details.set_retry_info(refusal.retry_after);
+        }
+        Self::with_error_details(refusal.reason.grpc_code(), refusal.message, details)
+    }
+}

@@ -1,0 +1,190 @@
+//! One call, from its arrival until its reply: shedding, the key, and the body.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use bytes::{Bytes, BytesMut};
+use futures::FutureExt;
+use http::{HeaderMap, Request};
+use http_body_util::BodyExt;
+use hyper::body::Incoming;
+use tracing::Span;
+use tracing::field::Empty;
+
+use super::Server;
+use super::connection::Link;
+use crate::admission::credential;
+use crate::clock::Moment;
+use crate::decider::{Caller, Decider};
+use crate::metrics::Method;
+use crate::refusal::{Reason, Refusal};
+
+pub const MAX_MESSAGE_BYTES: usize = 4 << 20;
+/// A body takes one more place for each of these, which bounds the memory of calls in flight.
+const BYTES_IN_A_PLACE: usize = 128 << 10;
+/// How much of a refused body is read and thrown away.
+const MAX_DISCARDED_BYTES: usize = 8 * MAX_MESSAGE_BYTES;
+
+/// A call's hold on its connection and on the pod's capacity, given up however the call ends.
+pub(super) struct Ticket<P> {
+    pub link: Arc<Link<P>>,
+    pub arrived: Moment,
+    /// 0 if the pod was full.
+    pub places: usize,
+}
+
+impl<P> Ticket<P> {
+    pub fn take(link: Arc<Link<P>>) -> Self {
+        link.open_calls.fetch_add(1, Relaxed);
+        let places = link.server.decider.in_flight.take(1, 0).into();
+        Self { link, arrived: Moment::now(), places }
+    }
+}
+
+impl<P> Drop for Ticket<P> {
+    fn drop(&mut self) {
+        self.link.server.decider.in_flight.give_back(self.places);
+        self.link.last_call.store(Moment::now().0, Relaxed);
+        self.link.open_calls.fetch_sub(1, Relaxed);
+    }
+}
+
+pub struct Call<'a> {
+    server: &'a Server,
+    arrived: Moment,
+    places: &'a mut usize,
+}
+
+/// A span only for a caller whose own trace is sampled. Any other call pays for none.
+pub fn call_span(method: Method, headers: &HeaderMap) -> Span {
+    let traceparent = headers.get("traceparent").and_then(|value| value.to_str().ok());
+    let flags = |parent: &str| u8::from_str_radix(parent.split('-').nth(3)?, 16).ok();
+    let Some(traceparent) = traceparent.filter(|parent| flags(parent).is_some_and(|f| f & 1 == 1))
+    else {
+        return Span::none();
+    };
+    let span = tracing::info_span!(
+        "call",
+        otel.name = method.name(),
+        otel.kind = "server",
+        writ.org = Empty,
+        writ.domain = Empty,
+        writ.action = Empty,
+        writ.status = Empty,
+        writ.rule_id = Empty,
+        writ.version = Empty,
+        writ.decision_id = Empty,
+        writ.refusal = Empty,
+    );
+    writ_events::trace::continue_from(&span, traceparent);
+    span
+}
+
+impl<'a> Call<'a> {
+    pub(super) fn new(server: &'a Server, arrived: Moment, places: &'a mut usize) -> Self {
+        Self { server, arrived, places }
+    }
+
+    pub fn decider(&self) -> &'a Decider {
+        &self.server.decider
+    }
+
+    pub fn request_timeout(&self) -> Duration {
+        self.server.settings.request_timeout
+    }
+
+    /// Admits the call and reads its body, of at most `limit` bytes.
+    pub async fn receive(
+        &mut self,
+        request: Request<Incoming>,
+        limit: usize,
+    ) -> Result<(Caller, Bytes), Refusal> {
+        let admitted = self.admit(request.headers());
+        let mut body = request.into_body();
+        let received = match admitted {
+            Ok(caller) => self.read(&mut body, limit).await.map(|bytes| (caller, bytes)),
+            Err(refusal) => Err(refusal),
+        };
+        if received.is_err() {
+            Box::pin(self.discard(body)).await;
+        }
+        received
+    }
+
+    /// For a call that is never shed, or that has been refused.
+    pub fn give_up_places(&mut self) {
+        self.decider().in_flight.give_back(std::mem::take(self.places));
+    }
+
+    /// Reads what is left of a body, since a client that is still sending may never see the reply.
+    pub async fn discard(&mut self, mut body: Incoming) {
+        self.give_up_places();
+        let mut discarded = 0;
+        while discarded < MAX_DISCARDED_BYTES
+            && let Ok(Some(chunk)) = self.next_chunk(&mut body).await
+        {
+            discarded += chunk.len();
+        }
+    }
+
+    /// Counts the call, and its refusal if it has one.
+    pub fn finish<T>(self, method: Method, span: &Span, outcome: &Result<T, Refusal>) {
+        let metrics = &self.decider().metrics;
+        if let Err(refusal) = outcome {
+            metrics.refused(refusal.reason);
+            span.record("writ.refusal", refusal.reason.name());
+        }
+        metrics.finished(method, self.arrived.elapsed());
+    }
+
+    fn admit(&self, headers: &HeaderMap) -> Result<Caller, Refusal> {
+        let now = Moment::now();
+        if *self.places == 0 || now.since(self.arrived) > self.server.settings.max_queue_delay {
+            return Err(Refusal::overloaded());
+        }
+        let caller = Caller { credential: credential(headers)?, arrived: self.arrived };
+        self.decider().authenticate(caller, now).map(|()| caller)
+    }
+
+    async fn read(&mut self, body: &mut Incoming, limit: usize) -> Result<Bytes, Refusal> {
+        // Most bodies are one chunk, which is never copied.
+        let (mut first, mut joined, mut length) = (Bytes::new(), BytesMut::new(), 0);
+        while let Some(chunk) = self.next_chunk(body).await? {
+            length += chunk.len();
+            if length > limit {
+                return Err(Reason::TooLarge.because("a request holds at most 4 MiB; split it"));
+            }
+            let more = (1 + length / BYTES_IN_A_PLACE).saturating_sub(*self.places);
+            if more > 0 && !self.decider().in_flight.take(more, *self.places) {
+                return Err(Refusal::overloaded());
+            }
+            *self.places += more;
+            if length == chunk.len() {
+                first = chunk;
+            } else if !chunk.is_empty() {
+                joined.extend_from_slice(&std::mem::take(&mut first));
+                joined.extend_from_slice(&chunk);
+            }
+        }
+        Ok(if joined.is_empty() { first } else { joined.freeze() })
+    }
+
+    /// It sets a timer only if the chunk is not there yet.
+    async fn next_chunk(&self, body: &mut Incoming) -> Result<Option<Bytes>, Refusal> {
+        let frame = match body.frame().now_or_never() {
+            Some(frame) => frame,
+            None => {
+                let allowed = self.request_timeout();
+                let left = allowed.saturating_sub(self.arrived.elapsed());
+                tokio::time::timeout(left, body.frame()).await.map_err(|_| {
+                    Reason::BadRequest
+                        .because(format_args!("the body took over {allowed:?} to arrive"))
+                })?
+            }
+        };
+        let frame =
+            frame.transpose().map_err(|_| Reason::BadRequest.because("the body was cut short"))?;
+        Ok(frame.and_then(|frame| frame.into_data().ok()))
+    }
+}
