@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
-use granit_parser::{Event, Parser, ScalarKind, StrInput};
+use granit_parser::{Event, Options, Parser, ScalarKind, StrInput};
 
 use super::{Entry, Kind, Node, Scalar, Style, syntax};
 use crate::diagnostic::{Report, Span, quoted};
@@ -15,7 +15,9 @@ const MERGE_KEY: &str = "<<";
 
 /// `None` once a fault is reported that leaves the rest of the file unreadable.
 pub(super) fn load(text: &str, file: Span, report: &mut Report<'_>) -> Option<Node> {
-    let parser = Parser::new_from_str(text);
+    let mut options = Options::default();
+    options.set_emit_comments(false);
+    let parser = Parser::new_from_str_with_options(text, options);
     let anchors = HashMap::new();
     Loader { parser, file, report, anchors, aliased_bytes: 0, deepest: 0 }.only_document()
 }
