@@ -47,15 +47,37 @@ CREATE TABLE platform.decision_log_cursors (
     sealed boolean NOT NULL
 );
 
-GRANT INSERT (chain_id, pod, mode, started_at), SELECT (chain_id, checkpoint_batch)
-    ON platform.decision_log_chains TO writ_api;
-GRANT
-    INSERT (chain_id, batch, format, first_at, last_at, decisions, refusals, sealed, lost_batches,
-            previous_at, previous_hash, contexts_hash, hash, worlds, entries, contexts),
-    SELECT (chain_id, batch)
-    ON platform.decision_log TO writ_api;
+-- A pod can count its batches, but cannot read what any pod has logged.
+GRANT SELECT (chain_id, checkpoint_batch) ON platform.decision_log_chains TO writ_api;
+GRANT SELECT (chain_id, batch) ON platform.decision_log TO writ_api;
 GRANT SELECT ON platform.decision_log_chains, platform.decision_log TO writ_platform;
 GRANT SELECT, INSERT, UPDATE ON platform.decision_log_cursors TO writ_platform;
+
+-- Adds a batch, and its chain if that is not there. Doing so again adds nothing.
+--
+-- A pod that gives up on a write tries again on a new connection. Without the lock timeout, a long
+-- lock on the log would leave one more backend waiting after each try.
+CREATE FUNCTION platform.append_log_batch(
+    chain_id text, pod text, mode text, started_at timestamptz,
+    batch bigint, format smallint, first_at timestamptz, last_at timestamptz, decisions bigint,
+    refusals bigint, sealed boolean, lost_batches bigint, previous_at timestamptz,
+    previous_hash bytea, contexts_hash bytea, hash bytea, worlds text[], entries bytea, contexts bytea
+) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET lock_timeout = '5s' AS $$
+BEGIN
+    -- `durable` answers wait for the disk, and a batch that vanished in a crash would break its chain.
+    IF current_setting('synchronous_commit') = 'off' THEN
+        SET LOCAL synchronous_commit = on;
+    END IF;
+    INSERT INTO platform.decision_log_chains VALUES (chain_id, pod, mode, started_at)
+    ON CONFLICT DO NOTHING;
+    INSERT INTO platform.decision_log
+    VALUES (chain_id, batch, format, first_at, last_at, decisions, refusals, sealed, lost_batches,
+            previous_at, previous_hash, contexts_hash, hash, worlds, entries, contexts)
+    ON CONFLICT DO NOTHING;
+END
+$$;
+GRANT EXECUTE ON FUNCTION platform.append_log_batch TO writ_api;
 
 -- Deletes the old start of each chain and leaves a checkpoint. A batch goes only when both the
 -- pod's clock and the database's call it old, and the cards have counted it.

@@ -9,15 +9,16 @@ mod groups;
 use std::time::Duration;
 
 use metrics::{Counter, counter, describe_counter};
-use sqlx::{Connection, PgConnection, PgPool};
+use sqlx::{PgConnection, PgPool};
 use writ_contracts::platform::DecisionBatchRecorded;
 use writ_events::{Envelope, Handler, HandlerError};
 
 use self::groups::Groups;
 use crate::cards::tally;
 use crate::clusters;
-use crate::evidence::{EvidenceError, EvidenceSettings, off_thread};
+use crate::evidence::{EvidenceError, EvidenceSettings, bounded_transaction, off_thread};
 use crate::log::{Batch, BatchError, ChainId, batches_of_chain};
+use crate::tasks::patiently;
 
 /// One transaction reads no more pages than this, so that it holds up no other event for long.
 const PAGES_AT_ONCE: usize = 8;
@@ -47,10 +48,10 @@ impl Aggregator {
 
     /// Counts what no event has brought for `patience`, such as the last batches of a killed pod.
     pub async fn catch_up(&self, pool: &PgPool, patience: Duration) -> Result<(), EvidenceError> {
-        let mut connection = pool.acquire().await?;
         let mut first_error = Ok(());
-        for chain in cursors::behind(&mut connection, patience).await? {
-            first_error = first_error.and(self.exhaust(&mut connection, chain).await);
+        for chain in patiently(pool, async |db| cursors::behind(db, patience).await).await? {
+            let counted = patiently(pool, async |db| Ok(self.exhaust(db, chain).await)).await?;
+            first_error = first_error.and(counted);
         }
         first_error
     }
@@ -62,7 +63,7 @@ impl Aggregator {
     ) -> Result<(), EvidenceError> {
         let head = cursors::head(connection, chain).await?;
         loop {
-            let mut tx = connection.begin().await?;
+            let mut tx = bounded_transaction(connection).await?;
             let reached = self.advance(&mut tx, chain, head).await?;
             tx.commit().await?;
             if reached {

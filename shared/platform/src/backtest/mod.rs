@@ -18,7 +18,7 @@ pub use self::report::{Report, RuleChange, Transition};
 use crate::evidence::{EvidenceError, bundles, off_thread};
 use crate::log::{FLUSH_PERIOD, Position, Scan, Span};
 use crate::routing::read_route;
-use crate::tasks::{self, Checkpoint, NewTask, Task, TaskKind, next_page};
+use crate::tasks::{self, Checkpoint, NewTask, Task, TaskKind, next_page, patiently};
 
 /// The task's input.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -125,8 +125,8 @@ pub(crate) async fn run(
     let mut progress = match Progress::deserialize(&task.progress) {
         Ok(progress) => progress,
         Err(_) => {
-            span = span.closed(pool).await?;
-            let total = span.records_to_read(pool).await?;
+            span = patiently(pool, async |db| span.closed(db).await).await?;
+            let total = patiently(pool, async |db| span.records_to_read(db).await).await?;
             Progress {
                 done: 0,
                 total,
@@ -165,11 +165,12 @@ async fn load_modules(
     world: &WorldId,
     version: Version,
 ) -> Result<Vec<Module>, EvidenceError> {
-    let route = read_route(pool, world, version).await?;
+    let route = patiently(pool, async |db| read_route(db, world, version).await).await?;
     let route = route.ok_or_else(|| EvidenceError::UnknownVersion(world.clone(), version))?;
     let mut modules = Vec::new();
     for (action, hash) in route.actions {
-        let bundle = bundles::fetch(pool, world, &action, hash).await?;
+        let bundle = patiently(pool, async |db| Ok(bundles::fetch(db, world, &action, hash).await))
+            .await??;
         modules.push(bundles::load(sandbox, bundle).await?);
     }
     Ok(modules)

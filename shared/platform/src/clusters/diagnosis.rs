@@ -14,7 +14,7 @@ use super::{causes_of, windows};
 use crate::evidence::{EvidenceError, off_thread};
 use crate::keys;
 use crate::log::{Batch, Scan, Span};
-use crate::tasks::{self, NewTask, TaskKind, next_page};
+use crate::tasks::{self, NewTask, TaskKind, next_page, patiently};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Diagnosis {
@@ -100,7 +100,8 @@ pub async fn diagnose(
     cluster: FailureClusterDetected,
 ) -> Result<Diagnosis, EvidenceError> {
     let (since, until) = (Some(cluster.window_start), Some(cluster.window_end));
-    let span = Span { world: Some(cluster.world.clone()), since, until }.closed(pool).await?;
+    let span = Span { world: Some(cluster.world.clone()), since, until };
+    let span = patiently(pool, async |db| span.closed(db).await).await?;
     let mut scan = Scan { span, ..Scan::default() };
     let mut shares = Shares::default();
     while let Some(page) = next_page(pool, &mut scan).await? {
@@ -114,7 +115,8 @@ pub async fn diagnose(
         .await?;
     }
 
-    let stored = windows::beginning(pool, cluster.cluster_id).await?;
+    let stored =
+        patiently(pool, async |db| windows::beginning(db, cluster.cluster_id).await).await?;
     let stored = stored.map(|(time, version)| (time, Version::from_sql(version)));
     let gone = || EvidenceError::internal("retention has removed the cluster and its records");
     let (began_at, began_in_version) = stored.or(shares.first).ok_or_else(gone)?;

@@ -6,7 +6,7 @@ pub(crate) mod versions;
 
 use std::time::Duration;
 
-use sqlx::PgPool;
+use sqlx::{Connection, PgConnection, PgPool, Postgres, Transaction};
 use tokio_util::sync::CancellationToken;
 use writ_contracts::platform::{DecisionBatchRecorded, FailureClusterDetected, TaskDispatched};
 use writ_contracts::worlds::{CandidateOutcomeRecorded, CardPublished, VersionRestated};
@@ -109,4 +109,14 @@ pub(crate) async fn off_thread<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, EvidenceError> {
     tokio::task::spawn_blocking(work).await.map_err(EvidenceError::internal)
+}
+
+/// For a background job. Postgres ends it if this process freezes or dies, so that its locks cannot
+/// stop the other projectors.
+pub(crate) async fn bounded_transaction(
+    connection: &mut PgConnection,
+) -> sqlx::Result<Transaction<'_, Postgres>> {
+    let begin = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '20s';
+                 SET LOCAL statement_timeout = '20s'";
+    connection.begin_with(begin).await
 }

@@ -5,9 +5,6 @@ use sqlx::PgConnection;
 use super::{Batch, Chain, ChainId};
 
 /// Adds a batch, and its chain if that is not there. Doing so again adds nothing.
-///
-/// The commit waits for the disk even where the server is set not to: `durable` depends on that,
-/// and in either mode a batch that vanished in a crash would break its chain.
 pub async fn append(
     connection: &mut PgConnection,
     chain: &Chain,
@@ -15,19 +12,8 @@ pub async fn append(
 ) -> sqlx::Result<()> {
     let Batch { header, hash, entries, contexts } = batch;
     sqlx::query(
-        "WITH chain AS (
-             INSERT INTO platform.decision_log_chains (chain_id, pod, mode, started_at)
-             VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING
-         ), batch AS (
-             INSERT INTO platform.decision_log
-                 (chain_id, batch, format, first_at, last_at, decisions, refusals, sealed,
-                  lost_batches, previous_at, previous_hash, contexts_hash, hash, worlds, entries,
-                  contexts)
-             VALUES ($1, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19)
-             ON CONFLICT DO NOTHING
-         )
-         SELECT set_config('synchronous_commit', 'on', true)
-         WHERE current_setting('synchronous_commit') = 'off'",
+        "SELECT platform.append_log_batch(
+             $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19)",
     )
     .bind(chain.chain_id.to_string())
     .bind(&chain.pod)

@@ -4,13 +4,14 @@
 use std::time::Duration;
 
 use serde_json::Value;
+use sqlx::PgConnection;
 use sqlx::types::Json;
-use sqlx::{Connection, PgConnection};
 use uuid::Uuid;
 use writ_contracts::platform::TaskDispatched;
 use writ_events::{PublishError, publish};
 
 use super::{Task, TaskKind};
+use crate::evidence::bounded_transaction;
 
 /// A task that has lost this many workers is taken to be what kills them.
 const MAX_ATTEMPTS: i32 = 5;
@@ -118,7 +119,7 @@ impl Claim {
 
 /// Dispatches again each task whose lease has run out, or fails it if that has happened too often.
 pub async fn recover_abandoned(connection: &mut PgConnection) -> sqlx::Result<()> {
-    let mut tx = connection.begin().await?;
+    let mut tx = bounded_transaction(connection).await?;
     let recovered: Vec<(Uuid, bool)> = sqlx::query_as(
         "UPDATE platform.agent_tasks
          SET claim = NULL, lease_expires_at = NULL,

@@ -18,4 +18,4 @@ mod worker;
 pub(crate) use requests::{NewTask, create};
 pub use requests::{approve, cancel, reject};
 pub use task::{Task, TaskFilter, TaskKind, TaskStatus, get, list};
-pub(crate) use worker::{Checkpoint, Worker, next_page};
+pub(crate) use worker::{Checkpoint, Worker, next_page, patiently};

@@ -28,7 +28,7 @@ use crate::{backtest, clusters};
 const HEARTBEAT: Duration = Duration::from_millis(250);
 const STATEMENT_DEADLINE: Duration = Duration::from_secs(10);
 /// A page of a quiet world may lie behind millions of other worlds' batches.
-const PAGE_DEADLINE: Duration = Duration::from_secs(600);
+const READ_DEADLINE: Duration = Duration::from_secs(600);
 
 /// The handler of `agent.task.dispatched`.
 pub struct Queue(broadcast::Sender<Uuid>);
@@ -56,9 +56,17 @@ impl Checkpoint {
     }
 }
 
+/// For work that may take long. If it is cancelled, its connection is closed and not waited for.
+pub async fn patiently<T>(
+    pool: &PgPool,
+    read: impl AsyncFnOnce(&mut PgConnection) -> sqlx::Result<T>,
+) -> sqlx::Result<T> {
+    within(pool, READ_DEADLINE, read).await
+}
+
 /// `None` at the end of the scan.
 pub async fn next_page(pool: &PgPool, scan: &mut Scan) -> sqlx::Result<Option<Vec<Batch>>> {
-    let page = within(pool, PAGE_DEADLINE, async |db| scan.next_page(db).await).await?;
+    let page = patiently(pool, async |db| scan.next_page(db).await).await?;
     Ok(Some(page).filter(|page| !page.is_empty()))
 }
 

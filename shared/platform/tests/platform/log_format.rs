@@ -77,7 +77,7 @@ async fn a_log_of_the_first_release_verifies_and_reads_as_one_written_today() {
          INSERT INTO platform.decision_log
          SELECT * FROM jsonb_populate_recordset(NULL::platform.decision_log, $1->'batches')",
     )
-    .bind(&golden)
+    .bind(json!({"chains": golden["chains"], "batches": golden["batches"]}))
     .execute(&old.owner_pool())
     .await
     .unwrap();

@@ -166,6 +166,18 @@ async fn after_a_restore_the_old_chain_says_how_much_it_lost() {
 }
 
 #[tokio::test]
+async fn a_batch_waits_for_the_disk_even_where_the_server_would_not() {
+    let db = TestDb::new().await;
+    let mut book = Logbook::new(&db, 1);
+    let batch = book.write(&[]).await;
+    let mut tx = db.pool("writ_api").begin().await.unwrap();
+    tx.execute("SET synchronous_commit = off").await.unwrap();
+    append(&mut tx, &book.chain, &batch).await.unwrap();
+    let setting = sqlx::query_scalar::<_, String>("SHOW synchronous_commit").fetch_one(&mut *tx);
+    assert_eq!(setting.await.unwrap(), "on");
+}
+
+#[tokio::test]
 async fn no_daemon_can_change_the_log() {
     let db = TestDb::new().await;
     Logbook::new(&db, 1).write(&[green(at(1))]).await;
