@@ -5,4 +5,5 @@
 mod harness;
 
 mod architecture;
+mod authoring;
 mod command_line;

@@ -26,6 +26,8 @@ pub enum Command {
     Dev(crate::dev::Args),
 
     // Authors
+    #[command(flatten)]
+    Authoring(crate::authoring::Command),
 
     // Releases
 
@@ -45,6 +47,7 @@ pub enum Command {
 impl Command {
     pub async fn run(self, session: &Session) -> Result<Output, Failure> {
         match self {
+            Self::Authoring(command) => crate::authoring::run(command),
             Self::Dev(args) => crate::dev::run(args, session).await,
             Self::Outbox(command) => crate::outbox::run(command, session).await,
             Self::Serving(command) => crate::serving::run(command, session).await,

@@ -1,6 +1,7 @@
 //! `writ`, the command line for authors and operators. A command reads its arguments, calls the
 //! libraries and says what came of it.
 
+mod authoring;
 mod commands;
 mod dev;
 mod frame;

@@ -1,0 +1,4 @@
+//! The commands for those who write rules, and the pages that teach them.
+
+mod check;
+mod eval;
