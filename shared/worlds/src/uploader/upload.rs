@@ -1,0 +1,112 @@
+//! Takes one reading of one folder as far as this uploader may: build, publish, sign, activate.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use tracing::{info, warn};
+use writ_bundle::ApproverKey;
+use writ_compiler::WorldSource;
+
+use crate::records::{leases, versions, worlds};
+use crate::release::draft::Draft;
+use crate::release::hold;
+use crate::reports::of_files;
+use crate::{Published, Worlds, WorldsError, blocking};
+
+/// Who this uploader is, and what it may do.
+pub struct Publisher {
+    pub worlds: Worlds,
+    /// Its name in publisher leases. Replicas with one name see the same files.
+    pub holder: String,
+    pub key: Option<ApproverKey>,
+    pub with_candidates: bool,
+}
+
+pub struct Upload {
+    pub path: PathBuf,
+    pub stamp: String,
+    pub source: Arc<WorldSource>,
+    pub holds_lease: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Uploaded {
+    Published,
+    /// The newest version holds what the folder builds.
+    Unchanged,
+    /// It does not, but another replica publishes this world.
+    LeftToAnother,
+}
+
+impl Publisher {
+    #[tracing::instrument(skip_all, fields(folder = %upload.path.display()))]
+    pub async fn upload(&self, upload: Upload) -> Result<Uploaded, WorldsError> {
+        let draft = self.worlds.draft(&upload.source).await?;
+        if !upload.holds_lease {
+            return self.compare(&draft).await;
+        }
+        let (published, is_held) = self.publish(upload, &draft).await?;
+        let (world, version) = (published.of.world.to_string(), published.of.version.0);
+        if published.changed {
+            let overlays: Vec<_> = published.overlays.iter().map(|it| &it.rule_id).collect();
+            info!(world, version, ?overlays, "published");
+        }
+        match &self.key {
+            None => {}
+            Some(_) if is_held => {
+                info!(
+                    world,
+                    version, "not activated: an operator's choice holds until the source changes"
+                );
+            }
+            Some(_) if !published.overlays.is_empty() && !self.with_candidates => {
+                warn!(
+                    world,
+                    version,
+                    "not activated: it holds accepted candidates; review it with `writ approve`"
+                );
+            }
+            Some(key) => {
+                self.worlds.approve_own_build(&published, key, self.with_candidates).await?;
+                let activated = self.worlds.activate_unless_held(&published.of).await?;
+                if let Some(activated) = activated.filter(|activated| activated.changed) {
+                    info!(world, version, activation = activated.activation.0, "activated");
+                }
+            }
+        }
+        Ok(if published.changed { Uploaded::Published } else { Uploaded::Unchanged })
+    }
+
+    /// Publishes, unless the lease or the files have gone since they were seen. Also says whether
+    /// an operator's choice holds.
+    async fn publish(
+        &self,
+        upload: Upload,
+        draft: &Draft,
+    ) -> Result<(Published, bool), WorldsError> {
+        let world_id = self.worlds.stage(draft).await?;
+        let mut tx = self.worlds.pool.begin().await?;
+        let mut world = worlds::lock(&mut tx, world_id).await?;
+        let is_current = blocking(move || of_files(&upload.path) == upload.stamp).await?;
+        if !is_current || !leases::is_held_by(&mut tx, &world.name, &self.holder).await? {
+            return Err(WorldsError::Overtaken(world.name));
+        }
+        let published = self.worlds.announce(&mut tx, &mut world, draft).await?;
+        hold::after_watching(&mut tx, &mut world, &published).await?;
+        worlds::save(&mut tx, &world).await?;
+        tx.commit().await?;
+        Ok((published, world.held_through.is_some()))
+    }
+
+    async fn compare(&self, draft: &Draft) -> Result<Uploaded, WorldsError> {
+        let db = &mut *self.worlds.pool.acquire().await?;
+        if let Some(world) = worlds::find_published(db, &draft.compiled.id).await?
+            && let Some(newest) = versions::find(db, &world, world.newest_version).await?
+            && newest.hashes() == draft.compiled.hashes()
+        {
+            return Ok(Uploaded::Unchanged);
+        }
+        info!(world = %draft.compiled.id, "not published: another replica holds the lease");
+        Ok(Uploaded::LeftToAnother)
+    }
+}
