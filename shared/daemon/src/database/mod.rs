@@ -2,6 +2,7 @@
 
 mod borrowed;
 mod error;
+mod pooler;
 mod url;
 
 use std::time::Duration;
@@ -59,13 +60,15 @@ impl Role {
 pub struct Database {
     pooled: PgConnectOptions,
     direct: PgConnectOptions,
+    /// Where pools connect in place of `pooled`, when that is a pooler.
+    adapter: Option<PgConnectOptions>,
 }
 
 impl Database {
     pub fn new(url: &Secret, listen_url: Option<&Secret>) -> Result<Self, DatabaseError> {
         let pooled = url::parse("database", url)?;
         let direct = listen_url.map(|url| url::parse("listen", url)).transpose()?;
-        Ok(Self { direct: direct.unwrap_or_else(|| pooled.clone()), pooled })
+        Ok(Self { direct: direct.unwrap_or_else(|| pooled.clone()), pooled, adapter: None })
     }
 
     /// Names the connections in `pg_stat_activity`, unless the URL does.
@@ -74,7 +77,13 @@ impl Database {
             Some(_) => options,
             None => options.application_name(name),
         };
-        Self { pooled: named(self.pooled), direct: named(self.direct) }
+        let Self { pooled, direct, adapter } = self;
+        Self { pooled: named(pooled), direct: named(direct), adapter: adapter.map(named) }
+    }
+
+    /// Makes pools safe for a pooler in transaction mode. Call it inside a runtime.
+    pub fn behind_pooler(self) -> std::io::Result<Self> {
+        Ok(Self { adapter: Some(pooler::adapt(&self.pooled)?), ..self })
     }
 
     /// For a connection that listens: it goes past any pooler, and takes no role.
@@ -85,6 +94,13 @@ impl Database {
     /// A pool that connects on first use. It reports most faults as a timeout, so call
     /// [`Self::check`] first for a message that helps.
     pub fn pool(&self, role: Role, size: u32) -> PgPool {
+        let other_role = role.name().filter(|name| *name != self.pooled.get_username());
+        if let (Some(role), Some(_)) = (other_role, &self.adapter) {
+            tracing::warn!(
+                "a pooler in transaction mode would mix up the roles of a shared login; if the \
+                 database URL leads to one, log in as {role}"
+            );
+        }
         PgPoolOptions::new()
             .max_connections(size)
             .acquire_timeout(CONNECT_DEADLINE)
@@ -102,7 +118,7 @@ impl Database {
             .after_release(|connection, _| {
                 Box::pin(async { within_ping_deadline(connection.flush()).await.map(|()| true) })
             })
-            .connect_lazy_with(self.pooled.clone())
+            .connect_lazy_with(self.adapter.as_ref().unwrap_or(&self.pooled).clone())
     }
 
     /// One connection, outside any pool.
