@@ -38,6 +38,8 @@ pub enum Command {
     // Evidence
 
     // Operations
+    /// Check a live installation, and say what to do about each fault
+    Doctor(crate::doctor::Args),
     #[command(flatten)]
     Setup(crate::setup::Command),
     #[command(flatten)]
@@ -49,6 +51,7 @@ impl Command {
         match self {
             Self::Authoring(command) => crate::authoring::run(command),
             Self::Dev(args) => crate::dev::run(args, session).await,
+            Self::Doctor(args) => crate::doctor::run(args, session).await,
             Self::Outbox(command) => crate::outbox::run(command, session).await,
             Self::Serving(command) => crate::serving::run(command, session).await,
             Self::Setup(command) => crate::setup::run(command, session).await,

@@ -4,6 +4,7 @@
 mod authoring;
 mod commands;
 mod dev;
+mod doctor;
 mod frame;
 mod outbox;
 mod serving;
