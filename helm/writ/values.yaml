@@ -135,7 +135,7 @@ jobs:
     requests: {cpu: 50m, memory: 64Mi}
     limits: {cpu: 500m, memory: 256Mi}
 
-# For every daemon and job. A daemon's own section may replace any of these nine.
+# For every daemon and job. A daemon's own section, and `jobs`, may replace any of these nine.
 podAnnotations: {}
 podLabels: {}
 nodeSelector: {}
@@ -172,8 +172,6 @@ tracing:
   # An OTLP collector, such as http://otel-collector.monitoring:4318.
   endpoint: ""
   protocol: http/protobuf
-  # The share of decisions that is traced when the caller sends no traceparent.
-  decisionSampleRatio: 0.001
 
 monitoring:
   # These two need the Prometheus Operator. `labels` are what your Prometheus selects by.

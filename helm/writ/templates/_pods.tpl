@@ -3,7 +3,8 @@
 {{/* The shared pod values, with the component's own in place of those that it has. */}}
 {{- define "writ.podValues" -}}
 {{- $values := (first .).Values -}}
-{{- $own := get $values (last .) | default dict -}}
+{{- $isDaemon := hasKey (include "writ.daemons" . | fromYaml) (last .) -}}
+{{- $own := get $values (ternary (last .) "jobs" $isDaemon) -}}
 {{- $chosen := dict -}}
 {{- range list "podAnnotations" "podLabels" "nodeSelector" "tolerations" "affinity" "priorityClassName" "topologySpreadConstraints" "extraEnv" "podSecurityContext" -}}
 {{- $_ := set $chosen . (get (ternary $own $values (hasKey $own .)) .) -}}

@@ -52,10 +52,6 @@ WRIT_{{ $name | upper | replace "-" "_" }}: {{ ternary $value (toJson $value) (k
 {{- if .endpoint }}
 OTEL_EXPORTER_OTLP_ENDPOINT: {{ .endpoint | quote }}
 OTEL_EXPORTER_OTLP_PROTOCOL: {{ .protocol | quote }}
-{{- if eq (last $) "api" }}
-OTEL_TRACES_SAMPLER: parentbased_traceidratio
-OTEL_TRACES_SAMPLER_ARG: {{ toJson .decisionSampleRatio | quote }}
-{{- end }}
 {{- end }}
 {{- end }}
 {{- end }}

@@ -8,7 +8,7 @@ metadata:
   annotations:
     helm.sh/hook: test
     helm.sh/hook-delete-policy: before-hook-creation
-    {{- with .Values.podAnnotations }}
+    {{- with (include "writ.podValues" (list . "doctor") | fromYaml).podAnnotations }}
     {{- toYaml . | nindent 4 }}
     {{- end }}
 spec:
