@@ -13,6 +13,7 @@ on_both_forms!(
     a_slow_event_does_not_hold_up_its_batch,
     replay_runs_only_the_handler_that_gave_up_and_keeps_the_history,
     an_outage_of_postgres_uses_up_no_attempt,
+    a_connection_that_is_lost_again_and_again_uses_up_no_attempt,
 );
 
 async fn a_bad_event_becomes_a_dead_letter_and_the_rest_flow(rig: Rig) {
@@ -124,6 +125,23 @@ async fn an_outage_of_postgres_uses_up_no_attempt(mut rig: Rig) {
     proxy.heal();
 
     assert_each_had_one_attempt(&rig, 19).await;
+}
+
+/// Postgres is there to record a failure each time, and the handler reports each as its own.
+async fn a_connection_that_is_lost_again_and_again_uses_up_no_attempt(rig: Rig) {
+    let _daemons = rig.start(&[FIRST]);
+    let gate = rig.close_gate().await;
+    rig.publish(&[Note::new(1, Act::Wait)]).await;
+    for _ in 0..6 {
+        rig.until_waiting_at_gate(1).await;
+        rig.sql(
+            "SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity
+                 WHERE datname = current_database() AND wait_event = 'advisory'",
+        )
+        .await;
+    }
+    drop(gate);
+    assert_each_had_one_attempt(&rig, 1).await;
 }
 
 #[tokio::test]
