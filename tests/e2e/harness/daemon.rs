@@ -92,6 +92,11 @@ impl Daemon {
         get(self.ops, "/healthz").await.is_some_and(|reply| reply.status == 200)
     }
 
+    /// False once it has been stopped or killed.
+    pub fn was_started(&self) -> bool {
+        self.child.is_some()
+    }
+
     pub fn pid(&self) -> u32 {
         self.child.as_ref().expect("it is running").id()
     }
@@ -140,7 +145,8 @@ impl Daemon {
             .reduce(|sum, value| sum + value)
     }
 
-    fn exit_status(&mut self) -> Option<ExitStatus> {
+    /// `None` unless it has exited by itself.
+    pub fn exit_status(&mut self) -> Option<ExitStatus> {
         self.child.as_mut()?.try_wait().unwrap()
     }
 }

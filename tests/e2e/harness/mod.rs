@@ -24,7 +24,10 @@ pub fn repository(path: &str) -> PathBuf {
 
 /// One of the five binaries, free of the settings of whoever runs the tests.
 pub fn binary(name: &str) -> Command {
-    let mut command = Command::new(Path::new(env!("CARGO_BIN_EXE_writ")).with_file_name(name));
+    // `WRIT_BIN` names a folder of other binaries, such as a release's.
+    let built = || Path::new(env!("CARGO_BIN_EXE_writ")).with_file_name("");
+    let folder = std::env::var_os("WRIT_BIN").map_or_else(built, PathBuf::from);
+    let mut command = Command::new(folder.join(name));
     for (variable, _) in std::env::vars_os() {
         let text = variable.to_string_lossy();
         if ["WRIT_", "OTEL_", "PG", "CLICOLOR"].iter().any(|start| text.starts_with(start)) {

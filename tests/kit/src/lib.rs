@@ -5,11 +5,13 @@
 // A failed setup is a failed test.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod copies;
 mod database;
 mod eventually;
 mod postgres;
 mod proxy;
 
+pub use copies::postgres_program;
 pub use database::TestDb;
 pub use eventually::{DEADLINE, eventually, eventually_some};
 pub use postgres::{TestPostgres, spawn_tied};

@@ -16,6 +16,11 @@ use writ_cluster::{Cluster, Port, Purpose, send_signal};
 use crate::{TestDb, eventually};
 
 pub(crate) const TEMPLATE: &str = "migrated";
+pub(crate) const CLUSTER: &str = "cluster";
+
+pub(crate) fn new_folder() -> TempDir {
+    tempfile::Builder::new().prefix("writ-postgres-").tempdir().unwrap()
+}
 
 /// Spawns from a thread that lasts as long as the process, as `tie_to_parent` needs.
 pub fn spawn_tied(mut command: Command, signal: Signal) -> Child {
@@ -45,16 +50,12 @@ pub struct TestPostgres {
     cluster: Cluster,
     port: Port,
     server: Mutex<Option<Child>>,
-    folder: TempDir,
+    pub(crate) folder: TempDir,
 }
 
 impl TestPostgres {
     pub async fn new() -> Arc<Self> {
-        let folder = tempfile::Builder::new().prefix("writ-postgres-").tempdir().unwrap();
-        let cluster = Cluster::open(&folder.path().join("cluster"), Purpose::Test)
-            .unwrap_or_else(|error| panic!("{error}"));
-        let port = Port::any().unwrap();
-        let postgres = Self { cluster, port, server: Mutex::new(None), folder };
+        let postgres = Self::in_folder(new_folder());
         postgres.start().await;
 
         let mut admin = postgres.connect("postgres").await;
@@ -62,6 +63,13 @@ impl TestPostgres {
         let migrated = writ_migrations::migrate(postgres.connect(TEMPLATE).await).await;
         migrated.unwrap_or_else(|error| panic!("{error}"));
         Arc::new(postgres)
+    }
+
+    /// Not yet started. It makes a cluster unless the folder holds one.
+    pub(crate) fn in_folder(folder: TempDir) -> Self {
+        let cluster = Cluster::open(&folder.path().join(CLUSTER), Purpose::Test)
+            .unwrap_or_else(|error| panic!("{error}"));
+        Self { cluster, port: Port::any().unwrap(), server: Mutex::new(None), folder }
     }
 
     /// The server that the tests of this process share.
