@@ -6,9 +6,10 @@ PYTHON_TOOLS := $(TOOLS)/python/installed
 export PATH := $(CURDIR)/$(TOOLS)/python/bin:$(PATH)
 
 .PHONY: help build demo dev test lint conformance interop postgres
+.PHONY: test-postgres-18 chaos chaos-soak chaos-broken upgrade-dump
 
 help:
-	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1|\2/p' $(MAKEFILE_LIST) | awk -F'|' '{printf "%-20s%s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z0-9-]*\):.*## \(.*\)/make \1|\2/p' $(MAKEFILE_LIST) | awk -F'|' '{printf "%-20s%s\n", $$1, $$2}'
 
 build: ## Build the five binaries
 	cargo build --locked --workspace
@@ -22,10 +23,29 @@ dev: build postgres ## Run Writ on the examples until Ctrl-C
 test: postgres ## Run all tests, on the real binaries and a real Postgres
 	cargo test --locked --workspace --no-fail-fast
 
+test-postgres-18: $(PYTHON_TOOLS) ## Run all tests on Postgres 18
+	scripts/with-postgres-18.sh cargo test --locked --workspace --no-fail-fast
+
+chaos: postgres ## Inject faults for a minute, and check the promises: ARGS='--seed 7'
+	cargo test --locked --workspace --test chaos -- run $(ARGS)
+
+chaos-soak: postgres ## The same for 20 minutes, and check that no daemon grows
+	cargo test --locked --workspace --test chaos -- run --soak --duration 20m $(ARGS)
+
+chaos-broken: postgres ## Break eight mechanisms in a scratch copy, and see each caught
+	scripts/chaos-broken.sh $(ARGS)
+
+upgrade-dump: postgres $(PYTHON_TOOLS) ## Record this release's database and proto for later ones
+	KEEP_UPGRADE_DUMP=1 cargo test --locked --workspace --test e2e a_dump_of_this_build
+	buf build proto --exclude-source-info --output proto/released.binpb
+
 lint: $(PYTHON_TOOLS) ## Check formatting and lints: Rust, the proto and Python
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- --deny warnings
+	cargo clippy --locked --workspace --test chaos -- --deny warnings
+	patch --quiet --dry-run --strip 1 < tests/chaos/broken.patch
 	buf lint proto
+	buf breaking proto --against proto/released.binpb
 	ruff format --check
 	ruff check
 	mypy

@@ -8,6 +8,7 @@ use std::time::Duration;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use serde_json::Value;
+use writ_testkit::DEADLINE;
 
 pub use self::database::Database;
 pub use self::node::{Link, Node, PODS, PROJECTORS, RELAYS, UPLOADERS};
@@ -35,6 +36,8 @@ const SETTINGS: [(&str, &str); 10] = [
 
 pub struct Rig {
     pub setup: Setup,
+    /// How long the system gets for each step of settling.
+    pub patience: Duration,
     pub recorder: Recorder,
     pub nodes: Vec<Node>,
     /// One for each pod.
@@ -88,7 +91,20 @@ impl Rig {
         let cli_link = Link::to(database.link.proxy.address()).await;
         let cli = inspector.with("database-url", database.url("writ_operator", &cli_link));
         let recorder = Recorder::new();
-        Self { setup, recorder, nodes, clients, cli, cli_link, inspector, progress, database }
+        // A broken system may never settle.
+        let patience = if scenario.broken.is_some() { DEADLINE / 9 } else { DEADLINE };
+        Self {
+            setup,
+            patience,
+            recorder,
+            nodes,
+            clients,
+            cli,
+            cli_link,
+            inspector,
+            progress,
+            database,
+        }
     }
 
     /// Random numbers that depend only on the seed and on who draws them.

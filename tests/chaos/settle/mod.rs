@@ -7,7 +7,6 @@ use std::time::Duration;
 
 use nix::sys::signal::Signal;
 use tokio::time::{sleep, timeout};
-use writ_testkit::DEADLINE;
 
 pub use self::rebuild::rebuild;
 use crate::history::Event;
@@ -98,6 +97,6 @@ async fn until(rig: &Rig, condition: &str, holds: impl AsyncFn() -> bool) {
             sleep(POLL).await;
         }
     };
-    let reached = timeout(DEADLINE, wait).await.is_ok();
+    let reached = timeout(rig.patience, wait).await.is_ok();
     rig.recorder.record(start, Event::Settling { condition: condition.to_owned(), reached });
 }
