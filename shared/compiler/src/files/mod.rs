@@ -121,7 +121,11 @@ impl WorldSource {
 }
 
 fn only_world_file(path: &Path, layout: &Layout) -> Result<SourcePath, Diagnostics> {
-    let present: Vec<_> = layout.world_files.iter().filter(|file| file.path.exists()).collect();
+    // One that is there but cannot be reached is reported as such when it is read.
+    let is_absent = |path| {
+        fs::symlink_metadata(path).is_err_and(|error| error.kind() == io::ErrorKind::NotFound)
+    };
+    let present: Vec<_> = layout.world_files.iter().filter(|file| !is_absent(&file.path)).collect();
     let (message, help) = match present[..] {
         [only] => return Ok(only.clone()),
         [] => (

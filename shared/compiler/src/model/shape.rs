@@ -2,7 +2,6 @@
 
 use writ_bundle::{Status, check_name};
 
-use super::keys::did_you_mean;
 use crate::diagnostic::{Report, Span, quoted};
 use crate::yaml::{Entry, Kind, Node, Scalar, Style, Untyped};
 
@@ -103,8 +102,7 @@ pub(super) fn word<T>(
     let text = text(node, what, report)?;
     parse(&text).or_else(|| {
         let message = format!("{what} is one of {}, not {}", known.join(", "), quoted(&text));
-        let guess = did_you_mean(&text, known.iter().copied());
-        report.error(node.span, message).maybe_help(guess);
+        report.error(node.span, message);
         None
     })
 }

@@ -69,6 +69,10 @@ fn scalar_value(
             Number::from_i128(value).or_else(|| Number::from_f64(value as f64))
         }
         (Untyped::Int(value), _) => Number::from_i128(value),
+        // Where the type is declared, 1.0 and 1 are one value, and must give one bundle.
+        (Untyped::Double(value), Some(Type::Int | Type::Double)) if is_small_whole(value) => {
+            Some((value as i64).into())
+        }
         (Untyped::Double(value), _) => Number::from_f64(value),
         (Untyped::ZeroPadded, _) => {
             let message = format!(
@@ -88,6 +92,11 @@ fn scalar_value(
             .help("if it is a string, put quotes around it");
     }
     number.map(Json::Number)
+}
+
+/// Whether an int has the very same value. Negative zero has none.
+fn is_small_whole(value: f64) -> bool {
+    value.abs() < 1e15 && (value as i64 as f64).to_bits() == value.to_bits()
 }
 
 /// An entry of `config`. Its type is inferred, and nothing can be inferred from null.

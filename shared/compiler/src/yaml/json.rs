@@ -24,6 +24,10 @@ pub(crate) fn strict_json(file: Span, report: &mut Report<'_>) -> Option<String>
             Some("JSON takes only straight double quotes")
         }
         Some('\u{a0}') => Some("this is a no-break space; type an ordinary one"),
+        Some('`') => Some("remove the Markdown code fence around it"),
+        _ if ["NaN", "Infinity"].iter().any(|word| json[start..].starts_with(word)) => {
+            Some("JSON has only finite numbers")
+        }
         Some(letter) if letter.is_alphabetic() => Some(
             "keys and strings need double quotes; in a shell, put single quotes around the JSON",
         ),

@@ -92,6 +92,14 @@ impl<'text> Loader<'text, '_, '_> {
         if let Some(anchor) = event.alias_id() {
             return self.alias(anchor, span, depth);
         }
+        // No-break spaces as indentation may well parse, as the start of a key.
+        let is_misindented = event.scalar().is_some_and(|(text, style)| {
+            style.is_plain() && text.starts_with(syntax::NO_BREAK_SPACE)
+        });
+        if is_misindented {
+            syntax::explain_no_break_space(span, self.report);
+            return None;
+        }
         let aliased_before = self.aliased_bytes;
         let deepest_before = std::mem::take(&mut self.deepest);
         self.reach(depth, span)?;

@@ -62,5 +62,22 @@ pub(crate) fn parse<'a>(shown_as: String, text: &'a str, report: &mut Report<'a>
     } else {
         load::load(text, file, report)
     };
+    warn_of_split_accent(file, report);
     root.unwrap_or(Node { span: file, kind: Kind::Faulty })
+}
+
+/// Some programs save `é` as `e` and an accent. It looks the same, but CEL compares code points.
+fn warn_of_split_accent(file: Span, report: &mut Report<'_>) {
+    let text = report.file_text(file);
+    let mut accents =
+        text.match_indices(|c| ('\u{300}'..='\u{30c}').contains(&c) || c == '\u{327}');
+    let split = accents.find(|(at, _)| text[..*at].ends_with(|c: char| c.is_ascii_alphabetic()));
+    if let Some((at, accent)) = split {
+        report
+            .warning(
+                Span { start: at - 1, end: at + accent.len(), ..file },
+                "this letter and its accent are two characters, so it differs from the one that most callers send",
+            )
+            .help("type it again, or convert the file to Unicode's form NFC");
+    }
 }

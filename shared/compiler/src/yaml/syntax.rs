@@ -7,36 +7,68 @@ use crate::diagnostic::{Report, Span};
 
 const QUOTE_IT: &str =
     "put the whole value in single quotes, or write `>-` and put it on the next line, indented";
+pub(super) const NO_BREAK_SPACE: char = '\u{a0}';
 
 pub(super) fn explain(error: &ScanError, file: Span, report: &mut Report<'_>) {
+    if explain_pasted_text(file, report) {
+        return;
+    }
     let text = report.file_text(file);
     let at = text.floor_char_boundary(error.marker().byte_offset().unwrap_or(0));
     let at = at.min(text.trim_end().len());
     let line_start = text[..at].rfind('\n').map_or(0, |index| index + 1);
     let line = text[line_start..].lines().next().unwrap_or_default();
+    let value = line.split_once(": ").map_or("", |(_, value)| value.trim_start());
     let point = |start| Span { start, end: start, ..file };
 
-    let indentation = &line[..line.len() - line.trim_start().len()];
-    let value = value_of(line);
-    let value_start = line_start + line.len() - value.len();
-    let (start, message, help) = if let Some(marker) = conflict_marker(text) {
-        (marker, "a git merge conflict is still in the file", "resolve the conflict")
-    } else if let Some(tab) = indentation.find('\t').filter(|_| !is_flow(text)) {
-        (line_start + tab, "this line is indented with a tab, which YAML forbids", "use spaces")
-    } else if let Some(space) = indentation.find('\u{a0}') {
-        (line_start + space, "this line is indented with no-break spaces", "use ordinary spaces")
+    // The parser may blame the value that ends on the line before the tab.
+    let last_suspect = if is_about_tabs(error.kind()) { text.len() } else { line_start };
+    let tab = lines(text)
+        .filter(|(start, _)| (line_start..=last_suspect).contains(start))
+        .find_map(|(start, line)| Some(start + indentation(line).find('\t')?));
+    // In a document that is written as JSON is, tabs are ordinary white space.
+    if let Some(tab) = tab.filter(|_| !text.trim_start().starts_with('{')) {
+        report
+            .error(point(tab), "this line is indented with a tab, which YAML forbids")
+            .help("use spaces");
     } else if value.starts_with('!') {
-        return explain_tag(point(value_start), report);
+        explain_tag(point(line_start + line.len() - value.len()), report);
     } else if matches!(error.kind(), ErrorKind::RecursionLimitExceeded) {
         report.error(point(at), too_deep());
-        return;
     } else if let Some((message, help)) = cause(error.kind(), value) {
-        (at, message, help)
+        report.error(point(at), message).help(help);
     } else {
         report.error(point(at), format!("not valid YAML: {}", error.info()));
-        return;
-    };
-    report.error(point(start), message).help(help);
+    }
+}
+
+/// Looks for what a merge, a web page or a chat leaves in a file. Returns whether it found any.
+fn explain_pasted_text(file: Span, report: &mut Report<'_>) -> bool {
+    for (line_start, line) in lines(report.file_text(file)) {
+        let after_key = line.split_once(':').filter(|(_, rest)| rest.starts_with(NO_BREAK_SPACE));
+        let space =
+            indentation(line).find(NO_BREAK_SPACE).or(after_key.map(|(key, _)| key.len() + 1));
+        let point = |column| Span { start: line_start + column, end: line_start + column, ..file };
+        if let Some(column) = space {
+            explain_no_break_space(point(column), report);
+        } else if line.starts_with("<<<<<<< ") {
+            report.error(point(0), "a git merge conflict is still in the file").help("resolve it");
+        } else if line.starts_with("```") {
+            report
+                .error(point(0), "a Markdown code fence was pasted into the file")
+                .help("remove the lines of backticks");
+        } else {
+            continue;
+        }
+        return true;
+    }
+    false
+}
+
+pub(super) fn explain_no_break_space(at: Span, report: &mut Report<'_>) {
+    report
+        .error(at, "this is a no-break space, which YAML reads as text")
+        .help("type an ordinary space");
 }
 
 /// `when: !context.urgent` is a tag on an empty value, and `when: ! a` is `a`: the opposite.
@@ -48,13 +80,6 @@ pub(super) fn explain_tag(tag: Span, report: &mut Report<'_>) {
 
 fn cause(kind: &ErrorKind, value: &str) -> Option<(&'static str, &'static str)> {
     Some(match kind {
-        ErrorKind::TabNotAllowed
-        | ErrorKind::TabInBlockIndentation
-        | ErrorKind::TabInIndentation
-        | ErrorKind::TabAtBlockScalarStart
-        | ErrorKind::TabInPlainScalar => {
-            ("a tab is used as indentation, which YAML forbids", "use spaces")
-        }
         ErrorKind::InvalidTrailingSingleQuotedScalar
         | ErrorKind::InvalidTrailingDoubleQuotedScalar => {
             ("this value starts with a quote, so YAML ends it at the closing quote", QUOTE_IT)
@@ -89,19 +114,23 @@ fn cause(kind: &ErrorKind, value: &str) -> Option<(&'static str, &'static str)> 
     })
 }
 
-/// What follows the first `key: ` of a line.
-fn value_of(line: &str) -> &str {
-    line.split_once(": ").map_or("", |(_, value)| value.trim_start())
+fn is_about_tabs(kind: &ErrorKind) -> bool {
+    matches!(
+        kind,
+        ErrorKind::TabNotAllowed
+            | ErrorKind::TabInBlockIndentation
+            | ErrorKind::TabInIndentation
+            | ErrorKind::TabAtBlockScalarStart
+            | ErrorKind::TabInPlainScalar
+    )
 }
 
-/// Whether the document is written as JSON is, where tabs are ordinary white space.
-fn is_flow(text: &str) -> bool {
-    text.trim_start().starts_with('{')
+/// Each line, after its offset.
+fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    text.split_inclusive('\n')
+        .scan(0, |next, line| Some((std::mem::replace(next, *next + line.len()), line)))
 }
 
-fn conflict_marker(text: &str) -> Option<usize> {
-    const MARKER: &str = "<<<<<<< ";
-    text.match_indices(MARKER)
-        .map(|(offset, _)| offset)
-        .find(|&offset| offset == 0 || text[..offset].ends_with('\n'))
+fn indentation(line: &str) -> &str {
+    &line[..line.len() - line.trim_start().len()]
 }
