@@ -1,0 +1,5 @@
+//! The compiler's tests. They are one program, so that they link once.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod world;
