@@ -30,6 +30,8 @@ pub enum Command {
     Authoring(crate::authoring::Command),
 
     // Releases
+    #[command(flatten)]
+    Releases(crate::releases::Command),
 
     // Pods
     #[command(flatten)]
@@ -53,6 +55,7 @@ impl Command {
             Self::Dev(args) => crate::dev::run(args, session).await,
             Self::Doctor(args) => crate::doctor::run(args, session).await,
             Self::Outbox(command) => crate::outbox::run(command, session).await,
+            Self::Releases(command) => crate::releases::run(command, session).await,
             Self::Serving(command) => crate::serving::run(command, session).await,
             Self::Setup(command) => crate::setup::run(command, session).await,
         }

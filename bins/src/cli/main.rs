@@ -7,6 +7,7 @@ mod dev;
 mod doctor;
 mod frame;
 mod outbox;
+mod releases;
 mod serving;
 mod setup;
 

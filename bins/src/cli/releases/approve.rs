@@ -1,0 +1,96 @@
+//! `writ approve`.
+
+use std::io::{self, IsTerminal, Write};
+
+use writ_bundle::{TrustedKeys, Version, WorldId};
+use writ_daemon::Role;
+use writ_platform::backtest;
+use writ_worlds::{Approved, Overlay, Review};
+
+use super::{Done, worlds};
+use crate::text::printable;
+use crate::{Failure, Output, Session};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The world, as org/domain
+    world: WorldId,
+    /// The version to sign
+    version: Version,
+    /// Do not ask before signing; only a terminal is asked
+    #[arg(long, short)]
+    yes: bool,
+    /// Other signers whose approvals you believe, separated by commas
+    #[arg(long, env = "WRIT_TRUSTED_KEYS", value_name = "KEYS")]
+    trusted_keys: Option<TrustedKeys>,
+}
+
+pub async fn run(args: Args, session: &Session) -> Result<Output, Failure> {
+    let Args { world, version, yes, trusted_keys } = args;
+    let key = session.approver_key()?;
+    let trusted: Vec<_> = trusted_keys.into_iter().chain([key.public_key().into()]).collect();
+    let worlds = worlds(session).await?;
+    let review = worlds.review(&world, version, &trusted).await?;
+    let backtest = backtest::latest(&session.pool(Role::Platform).await?, &world, version).await?;
+
+    let mut done = Done::to(&world);
+    done.add("version", version);
+    done.add_fields(&review);
+    done.add("backtest", &backtest);
+    show(&review, &mut done);
+    done.say(match &backtest {
+        Some(backtest) => format!("The latest backtest:\n{:#}", serde_json::json!(backtest)),
+        None => {
+            format!("No backtest yet; to see what it would change: writ backtest {world} {version}")
+        }
+    });
+    if !yes && session.is_terminal() && io::stdin().is_terminal() {
+        let shown = std::mem::take(&mut done.lines).join("\n");
+        if !confirm(&format!("{shown}\nSign {world} version {version}?"))
+            .map_err(Failure::of("io"))?
+        {
+            return Err(Failure::new("declined", "nothing was signed"));
+        }
+    }
+
+    let approved = worlds.approve(&review, &key).await?;
+    done.add_fields(&approved);
+    done.say(describe(&world, version, &approved));
+    done.end(Ok(()))
+}
+
+pub fn describe(world: &WorldId, version: Version, approved: &Approved) -> String {
+    let signer = &approved.signer;
+    if approved.changed {
+        format!("Approved {world} version {version} as {signer}.")
+    } else {
+        format!("{world} version {version} was approved already by {signer}.")
+    }
+}
+
+fn show(review: &Review, done: &mut Done) {
+    done.say(match (review.compared_with, review.active_version) {
+        (Some(active), _) if review.changes.is_empty() => {
+            format!("No change from the active version, {active}.")
+        }
+        (Some(active), _) => format!("Changes from the active version, {active}:"),
+        (None, Some(active)) => format!(
+            "All rules, since the active version, {active}, is damaged or is not signed by your \
+             key or one of --trusted-keys:"
+        ),
+        (None, None) => "All rules, since no version is active:".to_owned(),
+    });
+    done.lines.extend((!review.changes.is_empty()).then(|| review.changes.to_string()));
+    for Overlay { rule_candidate_id: id, action, rule_id, .. } in &review.overlays {
+        let line =
+            format!("Rule {rule_id} of {action} comes from candidate {id}, not from the source.");
+        done.say(printable(&line));
+    }
+}
+
+fn confirm(question: &str) -> io::Result<bool> {
+    write!(io::stderr(), "{question} [y/N] ")?;
+    let mut answer = String::new();
+    io::stdin().read_line(&mut answer)?;
+    Ok(["y", "yes"].contains(&answer.trim().to_lowercase().as_str()))
+}

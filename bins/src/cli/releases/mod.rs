@@ -1,0 +1,139 @@
+//! Commands that take a world from its files into force, and tell what was done to it.
+
+mod activate;
+mod approve;
+mod history;
+pub mod overlays;
+mod publish;
+mod report;
+mod restored;
+mod waiting;
+
+use serde::Serialize;
+use serde_json::{Map, Value};
+use writ_bundle::WorldId;
+use writ_daemon::Role;
+use writ_worlds::{Worlds, WorldsError};
+
+use crate::text::printable;
+use crate::{Failure, Output, Session};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Build a world and store it as its next version
+    #[command(
+        after_help = "Example:\n  writ publish examples/payments --approve --activate --wait"
+    )]
+    Publish(publish::Args),
+
+    /// Show what a version changes, check its stored bytes, and sign it
+    #[command(after_help = "Example:\n  writ approve acme/payments 7 --approver-key approver.key")]
+    Approve(approve::Args),
+
+    /// Make an approved version the one that decides
+    #[command(after_help = "Example:\n  writ activate acme/payments 7 --wait")]
+    Activate(activate::ActivateArgs),
+
+    /// Go back to the newest lower version that was once active and is not revoked
+    #[command(after_help = "Example:\n  writ rollback acme/payments --wait")]
+    Rollback(activate::RollbackArgs),
+
+    /// Wait until a world's latest change is in force on every pod
+    #[command(after_help = "Example:\n  writ wait acme/payments --timeout 2m")]
+    Wait(activate::WaitArgs),
+
+    /// End all use of a version, pinned use too, for good
+    #[command(
+        after_help = "Example:\n  writ revoke acme/payments 6 --reason 'skips the embargo' --wait"
+    )]
+    Revoke(activate::RevokeArgs),
+
+    /// List a world's versions, and who did what when
+    #[command(after_help = "Example:\n  writ versions acme/payments")]
+    Versions(history::VersionsArgs),
+
+    /// Show the change between two versions, rule by rule
+    #[command(after_help = "Example:\n  writ diff acme/payments 6 7")]
+    Diff(history::DiffArgs),
+
+    /// Report on a world's source: its readiness, capabilities or bill of materials
+    #[command(after_help = "Example:\n  writ report readiness examples/payments")]
+    Report(report::Args),
+
+    /// Run this after restoring Postgres from a backup, so that no number is given out twice
+    #[command(after_help = "Example:\n  writ restored --database-url postgres://owner@db/writ")]
+    Restored,
+}
+
+pub async fn run(command: Command, session: &Session) -> Result<Output, Failure> {
+    match command {
+        Command::Publish(args) => publish::run(args, session).await,
+        Command::Approve(args) => approve::run(args, session).await,
+        Command::Activate(args) => activate::activate(args, session).await,
+        Command::Rollback(args) => activate::rollback(args, session).await,
+        Command::Wait(args) => activate::wait(args, session).await,
+        Command::Revoke(args) => activate::revoke(args, session).await,
+        Command::Versions(args) => history::versions(args, session).await,
+        Command::Diff(args) => history::diff(args, session).await,
+        Command::Report(args) => report::run(args, session).await,
+        Command::Restored => restored::run(session).await,
+    }
+}
+
+async fn worlds(session: &Session) -> Result<Worlds, Failure> {
+    Ok(Worlds::new(session.pool(Role::Worlds).await?, session.actor()))
+}
+
+/// What a command has done so far. If a later step fails, this is still told.
+struct Done {
+    fields: Map<String, Value>,
+    lines: Vec<String>,
+}
+
+impl Done {
+    fn to(world: &WorldId) -> Self {
+        let mut done = Self { fields: Map::new(), lines: Vec::new() };
+        done.add_fields(world);
+        done
+    }
+
+    fn add(&mut self, field: &str, value: impl Serialize) {
+        self.fields.insert(field.to_owned(), serde_json::to_value(value).unwrap_or_default());
+    }
+
+    fn add_fields(&mut self, object: impl Serialize) {
+        if let Ok(Value::Object(fields)) = serde_json::to_value(object) {
+            self.fields.extend(fields);
+        }
+    }
+
+    fn say(&mut self, line: impl Into<String>) {
+        self.lines.push(line.into());
+    }
+
+    fn end(self, rest: Result<(), Failure>) -> Result<Output, Failure> {
+        let text = self.lines.join("\n");
+        let Err(failure) = rest else { return Ok(Output::new(self.fields, text)) };
+        let text = format!("{text}\nerror: {}", printable(&failure.to_string()));
+        let told =
+            self.fields.iter().fold(failure, |failure, (name, value)| failure.with(name, value));
+        Err(told.shown_as(text))
+    }
+}
+
+impl From<WorldsError> for Failure {
+    fn from(error: WorldsError) -> Self {
+        match error {
+            WorldsError::Source(cause) => cause.into(),
+            WorldsError::Database(cause) => cause.into(),
+            WorldsError::OverlaysDoNotFit { ref cause, .. } => {
+                let lines: Vec<_> =
+                    error.to_string().lines().map(|it| printable(it).into_owned()).collect();
+                Self::new(error.kind(), &error)
+                    .with("diagnostics", cause.diagnostics())
+                    .shown_as(format!("error: {}", lines.join("\n")))
+            }
+            _ => Self::new(error.kind(), error),
+        }
+    }
+}
