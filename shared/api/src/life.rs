@@ -15,6 +15,7 @@ use writ_platform::lease::{Holder, Lease};
 use writ_platform::log::{DecisionLog, LogSettings};
 use writ_sandbox::Sandbox;
 
+use crate::admission::Gate;
 use crate::decider::Decider;
 use crate::grpc::Grpc;
 use crate::heartbeat::{Heartbeat, follow_readiness};
@@ -84,6 +85,7 @@ fn start_serving(daemon: &Daemon, settings: PodSettings) -> anyhow::Result<Arc<S
     metrics::watch(decider.clone(), settings.lease);
     let server = Arc::new(Server {
         decider,
+        discarding: Gate::new(settings.max_in_flight),
         settings,
         tls,
         stopping: daemon.shutdown.clone(),

@@ -1,5 +1,6 @@
 //! Commands about pods: asking one, and who may ask, how often, and of which.
 
+mod decide;
 mod decision;
 mod fleet;
 mod keys;
@@ -14,6 +15,10 @@ use crate::{Failure, Output, Session};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
+    /// Ask a pod for a decision
+    #[command(after_help = "Example:\n  writ decide acme/payments release --context @payment.json")]
+    Decide(decide::Args),
+
     /// Manage the API keys with which pods are asked
     #[command(subcommand, after_help = "Example:\n  writ keys create --org acme --name checkout")]
     Keys(keys::Command),
@@ -33,6 +38,7 @@ pub enum Command {
 
 pub async fn run(command: Command, session: &Session) -> Result<Output, Failure> {
     match command {
+        Command::Decide(args) => decide::run(args, session).await,
         Command::Keys(command) => keys::run(command, session).await,
         Command::Limits(command) => limits::run(command, session).await,
         Command::Fleet(args) => fleet::run(args, session).await,

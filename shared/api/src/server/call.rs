@@ -120,6 +120,7 @@ impl<'a> Call<'a> {
     /// Reads what is left of a body, since a client that is still sending may never see the reply.
     pub async fn discard(&mut self, mut body: Incoming) {
         self.give_up_places();
+        let Ok(_discarding) = self.server.discarding.enter() else { return };
         let mut discarded = 0;
         while discarded < MAX_DISCARDED_BYTES
             && let Ok(Some(chunk)) = self.next_chunk(&mut body).await

@@ -17,6 +17,7 @@ use tokio_util::task::TaskTracker;
 pub use self::call::{Call, MAX_MESSAGE_BYTES, call_span};
 pub use self::tls::Tls;
 use crate::PodSettings;
+use crate::admission::Gate;
 use crate::decider::Decider;
 use crate::metrics::PortMetrics;
 
@@ -43,6 +44,8 @@ pub struct Server {
     pub decider: Arc<Decider>,
     pub settings: PodSettings,
     pub tls: Option<Tls>,
+    /// Refused calls whose bodies are still coming in.
+    pub discarding: Gate,
     /// The pod is about to stop, and still serves.
     pub stopping: CancellationToken,
     /// Ports close, and connections are asked to end.
