@@ -84,7 +84,7 @@ containers:
     command: [writ]
     args: {{ toJson (last .) }}
     env:
-      {{- include "writ.env" $component | nindent 6 }}
+      {{- include "writ.env" $component | trim | nindent 6 }}
     terminationMessagePolicy: FallbackToLogsOnError
     resources:
       {{- toYaml $root.Values.jobs.resources | nindent 6 }}
