@@ -7,3 +7,4 @@ mod harness;
 mod architecture;
 mod authoring;
 mod command_line;
+mod evidence;

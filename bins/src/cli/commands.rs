@@ -38,6 +38,8 @@ pub enum Command {
     Serving(crate::serving::Command),
 
     // Evidence
+    #[command(flatten)]
+    Evidence(crate::evidence::Command),
 
     // Operations
     /// Check a live installation, and say what to do about each fault
@@ -54,6 +56,7 @@ impl Command {
             Self::Authoring(command) => crate::authoring::run(command),
             Self::Dev(args) => crate::dev::run(args, session).await,
             Self::Doctor(args) => crate::doctor::run(args, session).await,
+            Self::Evidence(command) => crate::evidence::run(command, session).await,
             Self::Outbox(command) => crate::outbox::run(command, session).await,
             Self::Releases(command) => crate::releases::run(command, session).await,
             Self::Serving(command) => crate::serving::run(command, session).await,

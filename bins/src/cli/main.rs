@@ -5,6 +5,7 @@ mod authoring;
 mod commands;
 mod dev;
 mod doctor;
+mod evidence;
 mod frame;
 mod outbox;
 mod releases;

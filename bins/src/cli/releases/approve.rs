@@ -8,6 +8,7 @@ use writ_platform::backtest;
 use writ_worlds::{Approved, Overlay, Review};
 
 use super::{Done, worlds};
+use crate::evidence::describe_backtest;
 use crate::text::printable;
 use crate::{Failure, Output, Session};
 
@@ -39,7 +40,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Output, Failure> {
     done.add("backtest", &backtest);
     show(&review, &mut done);
     done.say(match &backtest {
-        Some(backtest) => format!("The latest backtest:\n{:#}", serde_json::json!(backtest)),
+        Some(backtest) => format!("The latest backtest:\n{}", describe_backtest(backtest)),
         None => {
             format!("No backtest yet; to see what it would change: writ backtest {world} {version}")
         }

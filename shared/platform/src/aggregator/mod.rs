@@ -98,6 +98,9 @@ impl Aggregator {
                 break;
             }
         }
+        if cursor == start {
+            return Ok(true);
+        }
         let (tallies, failures) = off_thread(|| groups.finish()).await?;
         cursors::move_to(tx, chain, cursor, sealed).await?;
         tally::add(tx, tallies).await?;

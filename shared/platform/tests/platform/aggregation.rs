@@ -11,7 +11,7 @@ use writ_platform::tasks::{self, TaskFilter, TaskStatus};
 use writ_sandbox::Input;
 use writ_testkit::{TestDb, eventually};
 
-use crate::logbook::{Logbook, as_owner, at, count, decided, green, record, world};
+use crate::logbook::{Logbook, as_owner, at, count, decided, green, record, verified, world};
 use crate::projector::{CLUSTER_THRESHOLD, Projector};
 
 async fn announce(db: &TestDb, projector: &Projector, batch: &Batch) {
@@ -43,6 +43,9 @@ async fn repeated_late_and_lost_events_count_each_decision_once() {
     for batch in [&second, &first, &second] {
         announce(&db, &projector, batch).await;
     }
+    let of_no_chain = DecisionBatchRecorded { chain_id: "f".repeat(16), batch: 7 };
+    projector.deliver(&db, "writ_api", &of_no_chain).await;
+    assert!(verified(&db).await.ok);
     let figures = card(&projector).await;
     assert_eq!(figures["decisions"], 4);
     assert_eq!(figures["statuses"], json!({"GREEN": 1, "GREEN_SKIP": 0, "YELLOW": 1, "RED": 2}));

@@ -1,0 +1,70 @@
+//! Arguments that several of these commands take.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use writ_bundle::WorldId;
+
+use crate::Failure;
+
+/// Far more than any rule, note or year of anchors, and little enough to hold.
+const MAX_FILE_BYTES: u64 = 256 << 20;
+
+#[derive(clap::Args)]
+pub struct WorldFilter {
+    /// Only this world, as org/domain
+    #[arg(value_name = "WORLD")]
+    named: Option<WorldId>,
+    /// The same, as a flag
+    #[arg(long, value_name = "WORLD", conflicts_with = "named")]
+    world: Option<WorldId>,
+}
+
+impl WorldFilter {
+    pub fn world(self) -> Option<WorldId> {
+        self.named.or(self.world)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Limit {
+    /// Show no more than this many, the newest first
+    #[arg(long, default_value = "50", value_name = "COUNT")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    limit: u32,
+}
+
+impl Limit {
+    /// One more than is shown, which tells whether there are more.
+    pub fn to_fetch(&self) -> u32 {
+        self.limit + 1
+    }
+
+    /// Cuts `rows` to the limit, and says whether any were left out.
+    pub fn cut<T>(&self, rows: &mut Vec<T>) -> bool {
+        let more = rows.len() > self.limit as usize;
+        rows.truncate(self.limit as usize);
+        more
+    }
+}
+
+/// The text of a file, or of standard input for `-`.
+pub fn read_text(path: &Path) -> Result<String, Failure> {
+    let from_stdin = path == Path::new("-");
+    let name = if from_stdin { "standard input".into() } else { path.to_string_lossy() };
+    let read = |source: &mut dyn Read| {
+        let mut bytes = Vec::new();
+        match source.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)? as u64 {
+            ..=MAX_FILE_BYTES => Ok(bytes),
+            _ => Err(io::Error::other("it is far too large")),
+        }
+    };
+    let bytes = match from_stdin {
+        true => read(&mut io::stdin()),
+        false => File::open(path).and_then(|mut file| read(&mut file)),
+    };
+    let bytes =
+        bytes.map_err(|error| Failure::new("io", format!("cannot read {name}: {error}")))?;
+    writ_compiler::decode_text(&name, &bytes).map_err(Failure::of("input"))
+}

@@ -1,0 +1,9 @@
+//! The decision log, cards, tasks and backtests, and what goes back to the authors.
+
+mod audit;
+mod backtest;
+mod card;
+mod feedback;
+mod pod_deaths;
+mod secrets;
+mod shop;
