@@ -11,6 +11,7 @@ mod records;
 mod release;
 pub mod reports;
 pub mod uploader;
+mod waiting;
 
 use sqlx::PgPool;
 
@@ -35,11 +36,4 @@ impl Worlds {
     pub fn new(pool: PgPool, actor: &str) -> Self {
         Self { pool, actor: records::storable(actor) }
     }
-}
-
-/// Runs work that compiles or reads files away from the async threads.
-async fn blocking<T: Send + 'static>(
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Result<T, WorldsError> {
-    Ok(tokio::task::spawn_blocking(work).await?)
 }

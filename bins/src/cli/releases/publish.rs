@@ -9,7 +9,7 @@ use writ_worlds::{Overlay, Published, Worlds};
 
 use super::waiting::{Waiting, change_of};
 use super::{Done, activate, approve, worlds};
-use crate::text::{count, dim, has_colour};
+use crate::text::{count, dim};
 use crate::{Failure, Output, Session};
 
 #[derive(clap::Args)]
@@ -78,7 +78,8 @@ async fn release(
 fn describe(published: &Published, done: &mut Done) {
     let (world, version) = (&published.of.world, published.of.version);
     if !published.warnings.is_empty() {
-        done.say(published.warnings.render(has_colour()));
+        let warnings = count(published.warnings.len(), "warning");
+        done.say(format!("The source has {warnings}; `writ check` shows them."));
     }
     done.say(if published.changed {
         let actions = count(published.actions.len(), "action");

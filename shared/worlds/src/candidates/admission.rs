@@ -12,7 +12,8 @@ use crate::records::versions::{self, StoredVersion};
 use crate::records::worlds::{self, World};
 use crate::release::draft::Draft;
 use crate::release::objects;
-use crate::{Overlay, OverlayState, Worlds, WorldsError, blocking};
+use crate::waiting::blocking;
+use crate::{Overlay, OverlayState, Worlds, WorldsError};
 
 pub enum Refusal {
     /// A business "no", which is recorded and never tried again.

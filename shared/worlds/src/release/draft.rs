@@ -8,7 +8,8 @@ use writ_compiler::{BuiltAction, Candidate, CompileError, CompiledWorld, WorldSo
 use writ_contracts::worlds::{ActionCard, Gates};
 
 use crate::records::overlays;
-use crate::{Overlay, Worlds, WorldsError, blocking};
+use crate::waiting::{blocking, promptly};
+use crate::{Overlay, Worlds, WorldsError};
 
 pub struct Draft {
     pub stored_source: Vec<u8>,
@@ -24,7 +25,11 @@ impl Worlds {
         let source = source.clone();
         let (world, source) = blocking(move || (source.world_id(), source)).await?;
         let overlays = match world {
-            Ok(world) => overlays::laid(&mut *self.pool.acquire().await?, &world).await?,
+            Ok(world) => {
+                let laid =
+                    async { Ok(overlays::laid(&mut *self.pool.acquire().await?, &world).await?) };
+                promptly(laid).await?
+            }
             // The compiler reports this fault together with all the others.
             Err(_) => Vec::new(),
         };

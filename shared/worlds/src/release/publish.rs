@@ -14,6 +14,7 @@ use super::{objects, restate};
 use crate::records::versions::{self, NewVersion, StoredVersion};
 use crate::records::worlds::{self, World};
 use crate::records::{history, overlays, storable};
+use crate::waiting::{promptly, promptly_moving};
 use crate::{Operation, Overlay, Worlds, WorldsError};
 
 /// How often a publish starts again because a candidate was accepted or retired meanwhile.
@@ -62,16 +63,25 @@ impl Worlds {
     /// step commits alone, may be repeated, and is seen by nobody.
     pub(crate) async fn stage(&self, draft: &Draft) -> Result<Uuid, WorldsError> {
         let Self { pool, actor } = self;
-        let world_id = worlds::register(&mut *pool.acquire().await?, &draft.compiled.id).await?;
+        let world = &draft.compiled.id;
+        let register = async { Ok(worlds::register(&mut *pool.acquire().await?, world).await?) };
+        let world_id = promptly(register).await?;
         for action in &draft.compiled.actions {
             let key = action.hash.bundle_key();
-            writ_store::put(pool, &key, &action.bytes).await?;
-            versions::record_deployment(pool, world_id, draft.source_hash, action, actor).await?;
-            objects::read(&mut *pool.acquire().await?, &key, action.hash).await?;
+            let steps = async {
+                writ_store::put(pool, &key, &action.bytes).await?;
+                versions::record_deployment(pool, world_id, draft.source_hash, action, actor)
+                    .await?;
+                objects::read(&mut *pool.acquire().await?, &key, action.hash).await
+            };
+            promptly_moving(&action.bytes, steps).await?;
         }
         let key = draft.source_hash.source_key();
-        writ_store::put(pool, &key, &draft.stored_source).await?;
-        objects::read(&mut *pool.acquire().await?, &key, draft.source_hash).await?;
+        let steps = async {
+            writ_store::put(pool, &key, &draft.stored_source).await?;
+            objects::read(&mut *pool.acquire().await?, &key, draft.source_hash).await
+        };
+        promptly_moving(&draft.stored_source, steps).await?;
         Ok(world_id)
     }
 

@@ -16,7 +16,8 @@ use super::revoke::refuse_if_revoked;
 use crate::records::overlays;
 use crate::records::versions::{self, StoredVersion};
 use crate::records::worlds::{self, World};
-use crate::{Overlay, Worlds, WorldsError, blocking};
+use crate::waiting::blocking;
+use crate::{Overlay, Worlds, WorldsError};
 
 /// A version whose stored bytes were checked, and the rules in those very bytes.
 #[derive(Serialize)]

@@ -21,7 +21,8 @@ use writ_compiler::WorldSource;
 pub(crate) use fingerprint::of_files;
 use subject::Subject;
 
-use crate::{Worlds, WorldsError, blocking};
+use crate::waiting::{blocking, promptly};
+use crate::{Worlds, WorldsError};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum ReportKind {
@@ -86,13 +87,17 @@ impl Worlds {
     ) -> Result<Report, WorldsError> {
         let path = path.to_owned();
         let folder = blocking(move || Folder::stamp(path)).await?;
-        let stored = if force_refresh { None } else { self.stored_report(kind, &folder).await? };
+        let stored =
+            if force_refresh { None } else { promptly(self.stored_report(kind, &folder)).await? };
         let cache = if stored.is_some() { "hit" } else { "miss" };
         counter!("writ_source_reports_total", "report" => kind.as_str(), "cache" => cache)
             .increment(1);
         match stored {
             Some(report) => Ok(report),
-            None => self.compute(kind, &folder, &self.examine(&folder).await?).await,
+            None => {
+                let subject = self.examine(&folder).await?;
+                promptly(self.compute(kind, &folder, &subject)).await
+            }
         }
     }
 
@@ -101,12 +106,12 @@ impl Worlds {
         let folder = blocking(move || Folder::stamp(path)).await?;
         let mut examined = None;
         for kind in ReportKind::ALL {
-            if self.stored_report(kind, &folder).await?.is_none() {
+            if promptly(self.stored_report(kind, &folder)).await?.is_none() {
                 let subject = match examined.take() {
                     Some(subject) => subject,
                     None => self.examine(&folder).await?,
                 };
-                self.compute(kind, &folder, examined.insert(subject)).await?;
+                promptly(self.compute(kind, &folder, examined.insert(subject))).await?;
             }
         }
         Ok(())
@@ -116,7 +121,7 @@ impl Worlds {
         &self,
         kind: ReportKind,
         folder: &Folder,
-    ) -> sqlx::Result<Option<Report>> {
+    ) -> Result<Option<Report>, WorldsError> {
         let db = &mut *self.pool.acquire().await?;
         let Some((world, report)) = cache::find(db, kind, &folder.location).await? else {
             return Ok(None);

@@ -109,5 +109,7 @@ fn differences(build: &Build, known: &Known) -> Vec<String> {
     let (built, live) = (build.hashes(), active.hashes());
     let names: BTreeSet<_> = built.keys().chain(live.keys()).collect();
     let differing = names.into_iter().filter(|name| built.get(*name) != live.get(*name));
-    differing.map(|name| format!("release {name}, which differs from version {version}")).collect()
+    differing
+        .map(|name| format!("activate the source: its {name} is not that of version {version}"))
+        .collect()
 }

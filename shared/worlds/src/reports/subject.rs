@@ -10,7 +10,8 @@ use crate::records::replicas::{self, Note, OpenCluster};
 use crate::records::versions::{self, StoredVersion};
 use crate::records::{approvals, overlays, worlds};
 use crate::release::draft::{compile_with, pick};
-use crate::{Overlay, WorldsError, blocking};
+use crate::waiting::{blocking, promptly};
+use crate::{Overlay, WorldsError};
 
 pub struct Subject {
     pub world: Option<WorldId>,
@@ -36,13 +37,15 @@ impl Subject {
         source: Result<WorldSource, Diagnostics>,
         world: Option<WorldId>,
     ) -> Result<Self, WorldsError> {
-        let mut db = pool.acquire().await?;
-        let records = fingerprint::of_records(&mut db, world.as_ref()).await?;
-        let known = match &world {
-            Some(world) => Known::read(&mut db, world).await?,
-            None => Known::default(),
-        };
-        drop(db);
+        let (records, known) = promptly(async {
+            let db = &mut *pool.acquire().await?;
+            let records = fingerprint::of_records(db, world.as_ref()).await?;
+            match &world {
+                Some(world) => Ok((records, Known::read(db, world).await?)),
+                None => Ok((records, Known::default())),
+            }
+        })
+        .await?;
         let overlays = known.overlays.clone();
         let built = blocking(move || {
             let source = source?;

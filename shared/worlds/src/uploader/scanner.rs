@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use writ_bundle::WorldId;
+use writ_bundle::{ContentHash, WorldId};
 use writ_compiler::WorldSource;
 
 use super::git;
@@ -31,7 +31,15 @@ pub struct Sighting {
 pub enum State {
     Changing,
     Faulty(String),
-    Read { stamp: String, source: Arc<WorldSource> },
+    Read(Arc<Reading>),
+}
+
+/// A folder's source, and the stamp that its files had all through the reading.
+pub struct Reading {
+    pub path: PathBuf,
+    pub stamp: String,
+    pub source: WorldSource,
+    pub hash: ContentHash,
 }
 
 struct Folder {
@@ -122,7 +130,8 @@ impl Folder {
         self.sighting.state = match source.and_then(|source| Ok((source.world_id()?, source))) {
             Ok((world, source)) => {
                 self.sighting.world = Some(world);
-                State::Read { stamp, source: Arc::new(source) }
+                let (path, hash) = (path.to_owned(), source.hash());
+                State::Read(Arc::new(Reading { path, stamp, source, hash }))
             }
             Err(diagnostics) => State::Faulty(diagnostics.to_string()),
         };

@@ -1,17 +1,18 @@
 //! Takes one reading of one folder as far as this uploader may: build, publish, sign, activate.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use tracing::{info, warn};
+use uuid::Uuid;
 use writ_bundle::ApproverKey;
-use writ_compiler::WorldSource;
 
+use super::scanner::Reading;
 use crate::records::{leases, versions, worlds};
 use crate::release::draft::Draft;
 use crate::release::hold;
 use crate::reports::of_files;
-use crate::{Published, Worlds, WorldsError, blocking};
+use crate::waiting::{blocking, promptly};
+use crate::{Published, Worlds, WorldsError};
 
 /// Who this uploader is, and what it may do.
 pub struct Publisher {
@@ -20,13 +21,6 @@ pub struct Publisher {
     pub holder: String,
     pub key: Option<ApproverKey>,
     pub with_candidates: bool,
-}
-
-pub struct Upload {
-    pub path: PathBuf,
-    pub stamp: String,
-    pub source: Arc<WorldSource>,
-    pub holds_lease: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,55 +33,67 @@ pub enum Uploaded {
 }
 
 impl Publisher {
-    #[tracing::instrument(skip_all, fields(folder = %upload.path.display()))]
-    pub async fn upload(&self, upload: Upload) -> Result<Uploaded, WorldsError> {
-        let draft = self.worlds.draft(&upload.source).await?;
-        if !upload.holds_lease {
-            return self.compare(&draft).await;
+    #[tracing::instrument(skip_all, fields(folder = %reading.path.display()))]
+    pub async fn upload(
+        &self,
+        reading: Arc<Reading>,
+        holds_lease: bool,
+    ) -> Result<Uploaded, WorldsError> {
+        let draft = self.worlds.draft(&reading.source).await?;
+        if !holds_lease {
+            return promptly(self.compare(&draft)).await;
         }
-        let (published, is_held) = self.publish(upload, &draft).await?;
-        let (world, version) = (published.of.world.to_string(), published.of.version.0);
+        let world_id = self.worlds.stage(&draft).await?;
+        let (published, is_held) = promptly(self.announce(world_id, reading, &draft)).await?;
         if published.changed {
             let overlays: Vec<_> = published.overlays.iter().map(|it| &it.rule_id).collect();
-            info!(world, version, ?overlays, "published");
+            info!(world = %published.of.world, version = published.of.version.0, ?overlays, "published");
         }
-        match &self.key {
-            None => {}
-            Some(_) if is_held => {
-                info!(
-                    world,
-                    version, "not activated: an operator's choice holds until the source changes"
-                );
-            }
-            Some(_) if !published.overlays.is_empty() && !self.with_candidates => {
-                warn!(
-                    world,
-                    version,
-                    "not activated: it holds accepted candidates; review it with `writ approve`"
-                );
-            }
-            Some(key) => {
-                self.worlds.approve_own_build(&published, key, self.with_candidates).await?;
-                let activated = self.worlds.activate_unless_held(&published.of).await?;
-                if let Some(activated) = activated.filter(|activated| activated.changed) {
-                    info!(world, version, activation = activated.activation.0, "activated");
-                }
-            }
+        if let Some(key) = &self.key {
+            promptly(self.put_live(&published, key, is_held)).await?;
         }
         Ok(if published.changed { Uploaded::Published } else { Uploaded::Unchanged })
     }
 
-    /// Publishes, unless the lease or the files have gone since they were seen. Also says whether
-    /// an operator's choice holds.
-    async fn publish(
+    async fn put_live(
         &self,
-        upload: Upload,
+        published: &Published,
+        key: &ApproverKey,
+        is_held: bool,
+    ) -> Result<(), WorldsError> {
+        let (world, version) = (published.of.world.to_string(), published.of.version.0);
+        if is_held {
+            info!(
+                world,
+                version, "not activated: an operator's choice holds until the source changes"
+            );
+        } else if !published.overlays.is_empty() && !self.with_candidates {
+            warn!(
+                world,
+                version,
+                "not activated: it holds accepted candidates; review it with `writ approve`"
+            );
+        } else {
+            self.worlds.approve_own_build(published, key, self.with_candidates).await?;
+            let activated = self.worlds.activate_unless_held(&published.of).await?;
+            if let Some(activated) = activated.filter(|activated| activated.changed) {
+                info!(world, version, activation = activated.activation.0, "activated");
+            }
+        }
+        Ok(())
+    }
+
+    /// Announces a staged draft, unless the lease or the files have gone since they were seen.
+    /// Also says whether an operator's choice holds.
+    async fn announce(
+        &self,
+        world_id: Uuid,
+        reading: Arc<Reading>,
         draft: &Draft,
     ) -> Result<(Published, bool), WorldsError> {
-        let world_id = self.worlds.stage(draft).await?;
         let mut tx = self.worlds.pool.begin().await?;
         let mut world = worlds::lock(&mut tx, world_id).await?;
-        let is_current = blocking(move || of_files(&upload.path) == upload.stamp).await?;
+        let is_current = blocking(move || of_files(&reading.path) == reading.stamp).await?;
         if !is_current || !leases::is_held_by(&mut tx, &world.name, &self.holder).await? {
             return Err(WorldsError::Overtaken(world.name));
         }

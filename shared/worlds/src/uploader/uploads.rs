@@ -7,20 +7,20 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tokio::task::{self, JoinSet};
-use writ_compiler::WorldSource;
+use writ_bundle::ContentHash;
 
-use super::upload::{Publisher, Upload, Uploaded};
+use super::scanner::Reading;
+use super::upload::{Publisher, Uploaded};
 use crate::WorldsError;
 use crate::records::leases::Standing;
 
 const AT_ONCE: usize = 6;
-/// Ends an upload that waits on a silent socket. The next one finds its bundles stored.
-const DEADLINE: Duration = Duration::from_secs(300);
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 const SLOWEST_RETRY: Duration = Duration::from_secs(10);
 
 struct Attempt {
-    stamp: String,
+    /// By content, since a swapped symlink gives the files of every world a new stamp.
+    source: ContentHash,
     standing: Standing,
     pause: Duration,
     retry_at: Option<Instant>,
@@ -40,14 +40,9 @@ impl Uploads {
     }
 
     /// Starts the upload if it is called for and may start. True if it has been tried to an end.
-    pub fn ensure(
-        &mut self,
-        path: &Path,
-        stamp: &str,
-        source: &Arc<WorldSource>,
-        standing: &Standing,
-    ) -> bool {
-        let last = self.last.get(path).filter(|it| it.stamp == stamp && it.standing == *standing);
+    pub fn ensure(&mut self, reading: &Arc<Reading>, standing: &Standing) -> bool {
+        let (path, source) = (&reading.path, reading.hash);
+        let last = self.last.get(path).filter(|it| it.source == source && it.standing == *standing);
         let is_running = self.running.values().any(|running| running == path);
         let is_due = last.is_none_or(|it| it.retry_at.is_some_and(|at| at <= Instant::now()));
         let is_retry = last.is_some_and(|it| it.pause > FIRST_RETRY);
@@ -55,19 +50,11 @@ impl Uploads {
         if is_due && !is_running && self.running.len() < AT_ONCE {
             let pause = last.map_or(FIRST_RETRY, |it| SLOWEST_RETRY.min(it.pause * 2));
             let holds_lease = standing.holder == self.publisher.holder;
-            let upload = Upload {
-                path: path.to_owned(),
-                stamp: stamp.to_owned(),
-                source: source.clone(),
-                holds_lease,
-            };
-            let (stamp, standing) = (stamp.to_owned(), standing.clone());
-            self.last.insert(path.to_owned(), Attempt { stamp, standing, pause, retry_at: None });
-            let publisher = self.publisher.clone();
-            let task = self.tasks.spawn(async move {
-                let timed = tokio::time::timeout(DEADLINE, publisher.upload(upload)).await;
-                timed.unwrap_or_else(|late| Err(sqlx::Error::Io(late.into()).into()))
-            });
+            let attempt = Attempt { source, standing: standing.clone(), pause, retry_at: None };
+            self.last.insert(path.clone(), attempt);
+            let (publisher, reading) = (self.publisher.clone(), reading.clone());
+            let task =
+                self.tasks.spawn(async move { publisher.upload(reading, holds_lease).await });
             self.running.insert(task.id(), path.to_owned());
         }
         was_tried

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use tokio::sync::{mpsc, watch};
-use tokio::time::{Instant, interval_at, timeout};
+use tokio::time::{Instant, interval_at};
 
 use super::Claims;
 use crate::Worlds;
@@ -30,7 +30,7 @@ pub async fn warm(
         }
         due.extend(std::iter::from_fn(|| changed.try_recv().ok()));
         for folder in due {
-            if let Ok(Err(error)) = timeout(ROUND, worlds.warm_reports(folder)).await
+            if let Err(error) = worlds.warm_reports(folder).await
                 && !error.is_in_source()
             {
                 tracing::warn!(%error, "reports are not warmed in this round");

@@ -10,7 +10,8 @@ use super::status::Status;
 use super::upload::{Publisher, Uploaded};
 use super::uploads::Uploads;
 use super::{Claims, WatchSettings};
-use crate::{WorldsError, blocking};
+use crate::WorldsError;
+use crate::waiting::blocking;
 
 pub struct Watcher {
     /// Shared with the thread that scans.
@@ -64,11 +65,11 @@ impl Watcher {
         let fault = match (&sighting.state, claimed) {
             (State::Faulty(fault), _) => fault.clone(),
             (State::Changing, _) | (_, None) => return false,
-            (State::Read { stamp, source }, Some((world, folders))) if folders.len() == 1 => {
+            (State::Read(reading), Some((world, folders))) if folders.len() == 1 => {
                 let standing = self.standings.of(world);
-                return standing.is_some_and(|it| self.uploads.ensure(path, stamp, source, it));
+                return standing.is_some_and(|it| self.uploads.ensure(reading, it));
             }
-            (State::Read { .. }, Some((world, folders))) => {
+            (State::Read(_), Some((world, folders))) => {
                 let folders: Vec<_> = folders.iter().map(|it| it.display().to_string()).collect();
                 format!(
                     "{} each claim {world}; remove or rename all but one",
