@@ -3,9 +3,9 @@
 BIN := $(or $(CARGO_TARGET_DIR),target)/debug
 TOOLS := .tools
 PYTHON_TOOLS := $(TOOLS)/python/installed
-export PATH := $(CURDIR)/$(TOOLS)/python/bin:$(PATH)
+export PATH := $(CURDIR)/$(TOOLS)/python/bin:$(CURDIR)/$(TOOLS)/monitoring/bin:$(PATH)
 
-.PHONY: help build demo dev test lint conformance interop postgres
+.PHONY: help build demo dev test lint conformance interop check-deploy postgres
 .PHONY: test-postgres-18 chaos chaos-soak chaos-broken upgrade-dump
 
 help:
@@ -57,6 +57,10 @@ conformance: ## Run CEL conformance cases through the compiler and sandbox: CASE
 interop: build postgres $(PYTHON_TOOLS) ## Check Writ with independent clients: WORKLOAD=GENERATOR.py
 	@test -f "$(WORKLOAD)" || { echo "name a workload generator: make interop WORKLOAD=FILE"; exit 2; }
 	WRIT_BIN="$(abspath $(BIN))" WORKLOAD="$(abspath $(WORKLOAD))" pytest tests/interop
+
+check-deploy: build postgres $(PYTHON_TOOLS) ## Check the chart, compose file, dashboards, alerts and traces
+	@scripts/ensure-monitoring.sh "$(CURDIR)/$(TOOLS)/monitoring"
+	WRIT_BIN="$(abspath $(BIN))" pytest tests/deploy
 
 postgres:
 	@scripts/ensure-postgres.sh
