@@ -13,7 +13,9 @@ use crate::{TestPostgres, eventually};
 
 /// One of Postgres's client programs, of the version that the tests run.
 pub fn postgres_program(name: &str) -> Command {
-    Command::new(Installation::find(None).expect("Postgres is installed").program(name))
+    // The folder that was found may hold links to only a few of them.
+    let initdb = Installation::find(None).expect("Postgres is installed").program("initdb");
+    Command::new(initdb.canonicalize().unwrap().with_file_name(name))
 }
 
 impl TestPostgres {
