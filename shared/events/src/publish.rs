@@ -76,8 +76,8 @@ pub async fn publish_in<E: Event>(
     tracing::info!(
         %event_id,
         event_type,
-        source = E::SOURCE.as_str(),
-        target = E::TARGET.map_or("all", |target| target.as_str()),
+        event_source = E::SOURCE.as_str(),
+        event_target = E::TARGET.map_or("all", |target| target.as_str()),
         domain_id = event.domain_id().map(tracing::field::display),
         "published an event"
     );

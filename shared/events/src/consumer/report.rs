@@ -37,12 +37,12 @@ macro_rules! log {
         $attempt.span.in_scope(|| tracing::$level!(
             event_id = %$delivery.event.event_id,
             event_type = $delivery.event.event_type,
-            source = $delivery.event.source.as_str(),
-            target = $delivery.event.target.map_or("all", |target| target.as_str()),
+            event_source = $delivery.event.source.as_str(),
+            event_target = $delivery.event.target.map_or("all", |target| target.as_str()),
             domain_id = $delivery.event.domain_id.map(tracing::field::display),
             handler = $handler,
             attempts = $delivery.attempt,
-            duration_ms = $attempt.duration.as_secs_f64() * 1000.0,
+            duration_ms = $attempt.duration.as_micros() as f64 / 1000.0,
             $($rest)+
         ))
     };
