@@ -8,3 +8,7 @@ mod architecture;
 mod authoring;
 mod command_line;
 mod evidence;
+mod migrations;
+mod outbox;
+mod roles;
+mod store;

@@ -3,6 +3,7 @@
 mod events;
 mod filter;
 mod stats;
+mod store;
 mod upkeep;
 
 use uuid::Uuid;
@@ -15,6 +16,10 @@ pub enum Command {
     /// Inspect the events that carry every change, and replay dead letters
     #[command(subcommand, after_help = "Example:\n  writ outbox list --status failed")]
     Outbox(OutboxCommand),
+
+    /// Check the stored bundles and sources, and mend them
+    #[command(subcommand, after_help = "Example:\n  writ store verify")]
+    Store(store::Command),
 }
 
 #[derive(clap::Subcommand)]
@@ -56,6 +61,7 @@ pub enum OutboxCommand {
 
 pub async fn run(command: Command, session: &Session) -> Result<Output, Failure> {
     match command {
+        Command::Store(command) => store::run(command, session).await,
         Command::Outbox(command) => match command {
             OutboxCommand::Stats { source } => stats::run(source, session).await,
             OutboxCommand::List(args) => events::list(args, session).await,
