@@ -20,11 +20,9 @@ use crate::run::Scenario;
 pub const LEASE: Duration = Duration::from_secs(2);
 
 /// Short periods, so that half a minute holds many of each. A daemon ignores what is not its own.
-const SETTINGS: [(&str, &str); 10] = [
+const SETTINGS: [(&str, &str); 8] = [
     ("outbox-poll", "1s"),
     ("listener-ping", "2s"),
-    ("handler-timeout", "4s"),
-    ("claim-timeout", "5s"),
     ("retry-delay", "200ms"),
     ("publisher-lease", "3s"),
     ("task-lease", "3s"),
@@ -79,6 +77,10 @@ impl Rig {
             ("approver-key", inspector.path("key").display().to_string()),
             ("world", inspector.path(WATCHED.domain).display().to_string()),
         ]);
+        // A soak ends with a resync of a thousand versions, which needs the usual time.
+        if !soak {
+            settings.extend([("handler-timeout", "4s".into()), ("claim-timeout", "5s".into())]);
+        }
         if let Some((variable, value)) = scenario.broken.map(|mechanism| mechanism.switch()) {
             inspector = inspector.with(variable, &value);
             settings.push((variable, value));
