@@ -34,6 +34,10 @@ CREATE TABLE platform.decision_log (
     PRIMARY KEY (chain_id, batch)
 );
 CREATE INDEX decision_log_by_time ON platform.decision_log (last_at, chain_id, batch);
+-- Nearly empty: only a frozen pod or a stepped clock makes such a batch. It tells a search how long
+-- after its period a batch may end and still hold a record of that period.
+CREATE INDEX decision_log_long_batches ON platform.decision_log ((last_at - first_at))
+    WHERE last_at - first_at > interval '2 seconds';
 
 -- Pods have compressed these already.
 ALTER TABLE platform.decision_log
@@ -78,6 +82,51 @@ BEGIN
 END
 $$;
 GRANT EXECUTE ON FUNCTION platform.append_log_batch TO writ_api;
+
+-- The next 256 batches of a chain, and of a span of time. Left to its estimates, Postgres would
+-- sometimes sort all the rest of the log for each page, so these two can only walk an index.
+CREATE FUNCTION platform.log_batches_of_chain(chain text, first_batch bigint, last_batch bigint)
+RETURNS SETOF platform.decision_log
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET enable_sort = off AS $$
+BEGIN
+    RETURN QUERY SELECT * FROM platform.decision_log
+    WHERE chain_id = chain AND batch BETWEEN first_batch AND last_batch
+    ORDER BY batch LIMIT 256;
+END
+$$;
+
+-- A null world or time is no limit. `past_*` is the last batch that the reader has had.
+CREATE FUNCTION platform.log_batches_of_span(
+    world text, since timestamptz, until timestamptz, newest_first boolean,
+    past_at timestamptz, past_chain text, past_batch bigint
+) RETURNS SETOF platform.decision_log
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET enable_sort = off AS $$
+DECLARE
+    -- No batch that ends this late holds a record from before `until`.
+    horizon timestamptz;
+BEGIN
+    since := coalesce(since, '-infinity');
+    until := coalesce(until, 'infinity');
+    SELECT until + coalesce(max(last_at - first_at), '2 seconds') INTO horizon
+    FROM platform.decision_log WHERE last_at - first_at > interval '2 seconds';
+
+    IF newest_first THEN
+        RETURN QUERY SELECT * FROM platform.decision_log
+        WHERE (last_at, chain_id, batch) < (coalesce(past_at, horizon), past_chain, past_batch)
+          AND last_at >= since AND first_at < until
+          AND worlds <> '{}' AND (world IS NULL OR world = ANY (worlds))
+        ORDER BY last_at DESC, chain_id DESC, batch DESC LIMIT 256;
+    ELSE
+        RETURN QUERY SELECT * FROM platform.decision_log
+        WHERE (last_at, chain_id, batch) > (coalesce(past_at, since), past_chain, past_batch)
+          AND last_at < horizon AND first_at < until
+          AND worlds <> '{}' AND (world IS NULL OR world = ANY (worlds))
+        ORDER BY last_at, chain_id, batch LIMIT 256;
+    END IF;
+END
+$$;
+GRANT EXECUTE ON FUNCTION platform.log_batches_of_chain, platform.log_batches_of_span
+    TO writ_platform;
 
 -- Deletes the old start of each chain and leaves a checkpoint. A batch goes only when both the
 -- pod's clock and the database's call it old, and the cards have counted it.

@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
-use sqlx::PgPool;
 use sqlx::types::Json;
+use sqlx::{PgConnection, PgPool};
 use uuid::Uuid;
 use writ_bundle::{Version, WorldId};
 use writ_sandbox::{Module, Sandbox};
@@ -38,6 +38,14 @@ pub struct Progress {
     until: Option<DateTime<Utc>>,
     position: Option<Position>,
     report: Report,
+}
+
+impl Progress {
+    async fn at_start(connection: &mut PgConnection, span: Span) -> sqlx::Result<Self> {
+        let span = span.closed(&mut *connection).await?;
+        let (total, until) = (span.records_to_read(connection).await?, span.until);
+        Ok(Self { done: 0, total, until, position: None, report: Report::default() })
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -121,26 +129,17 @@ pub(crate) async fn run(
     let modules = load_modules(pool, sandbox, &task.world, request.version).await?;
     flushed.await;
 
-    let mut span = Span { world: Some(task.world.clone()), since: request.since, until: None };
+    let span = Span { world: Some(task.world.clone()), since: request.since, until: None };
+    let mut scan = Scan { span, with_contexts: true, ..Scan::default() };
     let mut progress = match Progress::deserialize(&task.progress) {
         Ok(progress) => progress,
         Err(_) => {
-            span = patiently(pool, async |db| span.closed(db).await).await?;
-            let total = patiently(pool, async |db| span.records_to_read(db).await).await?;
-            Progress {
-                done: 0,
-                total,
-                until: span.until,
-                position: None,
-                report: Report::default(),
-            }
+            patiently(pool, async |db| Progress::at_start(db, scan.span.clone()).await).await?
         }
     };
-    span.until = progress.until;
+    (scan.span.until, scan.position) = (progress.until, progress.position);
 
-    let replayer = Arc::new(Replayer::new(modules, span.clone(), request.decided_by));
-    let mut scan =
-        Scan { span, with_contexts: true, position: progress.position, ..Scan::default() };
+    let replayer = Arc::new(Replayer::new(modules, scan.span.clone(), request.decided_by));
     loop {
         checkpoint.set(&progress);
         let Some(page) = next_page(pool, &mut scan).await? else {

@@ -62,8 +62,8 @@ pub struct Method {
 
 const METHOD: Method = Method {
     counts: "Each logged decision of each version counts once. A hit is a decision that the rule won.",
-    latency: "Latency is time inside the pod, up to the log. Percentiles are by nearest rank over \
-              all decisions, from a histogram that is exact to 3.2%.",
+    latency: "Latency is time in the pod. Percentiles are by nearest rank, from a histogram exact \
+              to 3.2%.",
 };
 
 /// `None` if the platform has never heard of the world.

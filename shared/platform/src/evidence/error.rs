@@ -10,9 +10,9 @@ use crate::tasks::TaskStatus;
 
 #[derive(Debug, thiserror::Error)]
 pub enum EvidenceError {
-    #[error("the platform knows no world {0}; publish it with: writ publish DIR")]
+    #[error("there is no world {0}; check the name, or run: writ publish DIR")]
     UnknownWorld(WorldId),
-    #[error("the platform knows no version {1} of {0}; see: writ versions {0}")]
+    #[error("{0} has no version {1}; see: writ versions {0}")]
     UnknownVersion(WorldId, Version),
     #[error("decision {0} is not in the log; {1}")]
     UnknownDecision(DecisionId, &'static str),

@@ -10,38 +10,23 @@ use writ_bundle::WorldId;
 
 use super::{Batch, ChainId, Entry};
 
-/// A page ends at 256 batches or once it has passed 4 MiB. `$1` says whether to fetch contexts.
+/// Ends a function's batches once they have passed 4 MiB. `$1` says whether to fetch contexts.
 macro_rules! page {
-    ($condition:expr, $order:literal) => {
+    ($batches:literal) => {
         concat!(
             "SELECT chain_id, batch, format, first_at, last_at, decisions, refusals, sealed,
                     lost_batches, worlds, previous_at, previous_hash, contexts_hash, hash, entries,
                     CASE WHEN $1 THEN contexts END AS contexts
              FROM (
-                 SELECT *, sum(size) OVER (ORDER BY ",
-            $order,
-            ") - size AS bytes_before
-                 FROM (
-                     SELECT *, octet_length(entries)::bigint + octet_length(contexts) AS size
-                     FROM platform.decision_log WHERE ",
-            $condition,
-            " ORDER BY ",
-            $order,
-            " LIMIT 256
-                 ) AS candidates
+                 SELECT *, sum(octet_length(entries) + octet_length(contexts)) OVER (
+                     ORDER BY ordinality ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
+                 ) AS bytes_before
+                 FROM ",
+            $batches,
+            " WITH ORDINALITY
              ) AS sized
-             WHERE bytes_before < 4194304 ORDER BY ",
-            $order
+             WHERE coalesce(bytes_before, 0) < 4194304 ORDER BY ordinality"
         )
-    };
-}
-
-/// The batches that may hold records of the span in `$2` to `$4`.
-macro_rules! in_span {
-    () => {
-        "decisions + refusals > 0 AND ($2::text IS NULL OR $2 = ANY (worlds))
-         AND last_at >= coalesce($3::timestamptz, '-infinity')
-         AND first_at < coalesce($4::timestamptz, 'infinity')"
     };
 }
 
@@ -52,7 +37,7 @@ pub async fn batches_of_chain(
     numbers: RangeInclusive<i64>,
     with_contexts: bool,
 ) -> sqlx::Result<Vec<Batch>> {
-    sqlx::query_as(page!("chain_id = $2 AND batch BETWEEN $3 AND $4", "batch"))
+    sqlx::query_as(page!("platform.log_batches_of_chain($2, $3, $4)"))
         .bind(with_contexts)
         .bind(chain.to_string())
         .bind(numbers.start())
@@ -86,18 +71,18 @@ impl Span {
 
     /// How many records there are, of any world, in the batches that a scan of this span reads.
     pub async fn records_to_read(&self, executor: impl PgExecutor<'_>) -> sqlx::Result<u64> {
-        let count: i64 = sqlx::query_scalar(concat!(
-            "SELECT coalesce(sum(decisions + refusals), $1)::bigint FROM platform.decision_log
-             WHERE ",
-            in_span!()
-        ))
-        .bind(0_i64)
+        sqlx::query_scalar(
+            "SELECT coalesce(sum(decisions + refusals), 0)::bigint FROM platform.decision_log
+             WHERE ($1::text IS NULL OR $1 = ANY (worlds))
+               AND last_at >= coalesce($2::timestamptz, '-infinity')
+               AND first_at < coalesce($3::timestamptz, 'infinity')",
+        )
         .bind(self.world.as_ref().map(WorldId::to_string))
         .bind(self.since)
         .bind(self.until)
         .fetch_one(executor)
-        .await?;
-        Ok(count.cast_unsigned())
+        .await
+        .map(i64::cast_unsigned)
     }
 }
 
@@ -121,26 +106,13 @@ pub struct Scan {
 impl Scan {
     /// Empty at the end.
     pub async fn next_page(&mut self, executor: impl PgExecutor<'_>) -> sqlx::Result<Vec<Batch>> {
-        const FORWARDS: &str = page!(
-            concat!(
-                in_span!(),
-                " AND (last_at, chain_id, batch) > (coalesce($5, $3, '-infinity'), $6, $7)"
-            ),
-            "last_at, chain_id, batch"
-        );
-        const BACKWARDS: &str = page!(
-            concat!(
-                in_span!(),
-                " AND (last_at, chain_id, batch) < (coalesce($5, 'infinity'), $6, $7)"
-            ),
-            "last_at DESC, chain_id DESC, batch DESC"
-        );
         let batches: Vec<Batch> =
-            sqlx::query_as(if self.newest_first { BACKWARDS } else { FORWARDS })
+            sqlx::query_as(page!("platform.log_batches_of_span($2, $3, $4, $5, $6, $7, $8)"))
                 .bind(self.with_contexts)
                 .bind(self.span.world.as_ref().map(WorldId::to_string))
                 .bind(self.span.since)
                 .bind(self.span.until)
+                .bind(self.newest_first)
                 .bind(self.position.map(|position| position.last_at))
                 .bind(self.position.map(|at| at.chain_id.to_string()).unwrap_or_default())
                 .bind(self.position.map_or(0, |position| position.batch))

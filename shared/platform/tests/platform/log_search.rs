@@ -2,10 +2,10 @@
 
 use writ_bundle::Status;
 use writ_platform::audit::{self, Filter, Wanted};
-use writ_platform::log::{Outcome, Record, Span};
+use writ_platform::log::{Outcome, Record, Scan, Span};
 use writ_testkit::TestDb;
 
-use crate::logbook::{Logbook, at, decided, exported, green, record, world};
+use crate::logbook::{Logbook, as_owner, at, decided, exported, green, record, world};
 
 #[tokio::test]
 async fn filters_pick_exactly_their_records_across_pages_and_overlapping_chains() {
@@ -40,4 +40,19 @@ async fn filters_pick_exactly_their_records_across_pages_and_overlapping_chains(
     let span = Span { world: Some(world()), since: Some(at(300)), until: Some(at(306)) };
     assert_eq!(seconds(Filter { span: span.clone(), ..all() }, 9).await, [304, 302, 301, 300]);
     assert_eq!(exported(&db, Filter { span, ..all() }).await.len(), 4);
+}
+
+#[tokio::test]
+async fn a_page_holds_a_few_megabytes_however_large_the_batches() {
+    let db = TestDb::new().await;
+    let mut book = Logbook::new(&db, 1);
+    for second in 0..3 {
+        book.write(&[green(at(second))]).await;
+    }
+    let inflate = "UPDATE platform.decision_log SET contexts = repeat('x', 3 << 20)::bytea";
+    as_owner(&db, inflate).await;
+    let (pool, mut scan) = (db.pool("writ_platform"), Scan::default());
+    for batches in [2, 1, 0] {
+        assert_eq!(scan.next_page(&pool).await.unwrap().len(), batches);
+    }
 }
