@@ -4,6 +4,8 @@ use serde_json::{Value, json};
 
 use super::shop::{Shop, WORLD, id_of, question, source};
 
+const MEMO: &str = "a\0b\u{9b}c\u{2028}d";
+
 fn column(rows: &Value, field: &str) -> Vec<String> {
     let text = |row: &Value| row[field].as_str().unwrap().to_owned();
     rows.as_array().unwrap().iter().map(text).collect()
@@ -13,7 +15,7 @@ fn column(rows: &Value, field: &str) -> Vec<String> {
 async fn an_operator_can_tell_why_a_request_was_answered_so_and_that_the_log_is_whole() {
     let mut shop = Shop::open(&[]).await;
     let caller = shop.caller();
-    let mut red = question("pay", json!({"amount": 9_007_199_254_740_993_u64, "memo": "a\u{0}b"}));
+    let mut red = question("pay", json!({"amount": 9_007_199_254_740_993_u64, "memo": MEMO}));
     red["request_id"] = json!("order-\u{1b}[2J7");
     let decision = caller.decide(&red).await;
     let red = id_of(&decision);
@@ -26,7 +28,7 @@ async fn an_operator_can_tell_why_a_request_was_answered_so_and_that_the_log_is_
     shop.until_logged(5).await;
 
     let shown = shop.json(&format!("audit show {red}")).await;
-    assert_eq!(shown["context"], json!({"amount": 9_007_199_254_740_993_u64, "memo": "a\u{0}b"}));
+    assert_eq!(shown["context"], json!({"amount": 9_007_199_254_740_993_u64, "memo": MEMO}));
     assert_eq!((&shown["status"], &shown["world_model_version"]), (&json!("RED"), &json!(1)));
     assert_eq!(shown["content_hash"], decision["metadata"]["content_hash"]);
     assert_eq!(shown["rule"]["when"], "context.amount > 100");
@@ -57,6 +59,8 @@ async fn an_operator_can_tell_why_a_request_was_answered_so_and_that_the_log_is_
         shop.json("audit export --status GREEN").await
     );
     assert_eq!(column(&json!(shop.exported("--status GREEN").await), "decision_id"), green);
+    assert!(shop.text("audit export").await.is_ascii());
+    assert_eq!(shop.exported("--status RED").await[0]["context"]["memo"], MEMO);
     assert_eq!(shop.json("audit export --until 1h").await, json!([]));
 
     changes_say_who_did_what(&shop).await;

@@ -120,8 +120,15 @@ impl Sink {
             self.out.write_all(if self.written == 0 { b"[" } else { b"," })?;
         }
         self.written += 1;
-        serde_json::to_writer(&mut self.out, record)?;
-        self.out.write_all(b"\n")
+        // JSON lets a caller's text hold these as they are, but a terminal obeys some of them, and
+        // many readers end a line at others.
+        let is_unsafe = |c| matches!(c, '\u{7f}'..='\u{9f}' | '\u{2028}' | '\u{2029}');
+        let (line, mut plain_from) = (serde_json::to_string(record)?, 0);
+        for (at, c) in line.char_indices().filter(|(_, c)| is_unsafe(*c)) {
+            write!(self.out, "{}\\u{:04x}", &line[plain_from..at], u32::from(c))?;
+            plain_from = at + c.len_utf8();
+        }
+        writeln!(self.out, "{}", &line[plain_from..])
     }
 
     fn finish(&mut self) -> io::Result<()> {
