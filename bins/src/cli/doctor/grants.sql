@@ -44,6 +44,8 @@ GRANT EXECUTE ON FUNCTION core.publish(uuid, text, integer, text, uuid, text, te
 GRANT EXECUTE ON FUNCTION core.release_deliveries(uuid, text, uuid[], boolean, interval) TO writ_platform;
 GRANT EXECUTE ON FUNCTION core.replay_events(uuid[]) TO writ_platform;
 GRANT EXECUTE ON FUNCTION core.seconds_until_due(integer, text[], text[], boolean) TO writ_platform;
+GRANT EXECUTE ON FUNCTION platform.log_batches_of_chain(text, bigint, bigint) TO writ_platform;
+GRANT EXECUTE ON FUNCTION platform.log_batches_of_span(text, timestamp with time zone, timestamp with time zone, boolean, timestamp with time zone, text, bigint) TO writ_platform;
 GRANT EXECUTE ON FUNCTION platform.sweep_agent_tasks(interval, interval, integer) TO writ_platform;
 GRANT EXECUTE ON FUNCTION platform.sweep_candidate_outcomes(interval, interval, integer) TO writ_platform;
 GRANT EXECUTE ON FUNCTION platform.sweep_decision_log(interval, interval, integer) TO writ_platform;
