@@ -180,7 +180,7 @@ fn unfinished(task: &Task) -> Failure {
 fn progress_bar(session: &Session) -> ProgressBar {
     const TEMPLATE: &str = "{msg:10} {bar:40} {human_pos}/{human_len} records, {eta} left";
     match ProgressStyle::with_template(TEMPLATE) {
-        Ok(style) if session.is_terminal() => ProgressBar::new(0).with_style(style),
+        Ok(style) if session.is_terminal() => ProgressBar::no_length().with_style(style),
         _ => ProgressBar::hidden(),
     }
 }
