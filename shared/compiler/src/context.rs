@@ -1,5 +1,7 @@
 //! A context as a person gives it on the command line.
 
+use std::ops::Range;
+
 use writ_bundle::Fields;
 
 use crate::diagnostic::{Diagnostics, Report, Span};
@@ -13,7 +15,7 @@ const NOT_AN_OBJECT: &str = "a context must be an object, such as {\"amount\": 5
 ///
 /// It is JSON, unless `name` ends in `.yaml` or `.yml`. In YAML, what `declared` calls a string
 /// keeps its spelling. JSON is passed on as it was written, so that a pod judges the very numbers
-/// and keys that a caller would send.
+/// that a caller would send.
 pub fn read_context(name: &str, bytes: &[u8], declared: &Fields) -> Result<String, Diagnostics> {
     let text = decode_text(name, bytes)?;
     let mut report = Report::default();
@@ -31,6 +33,12 @@ fn from_json<'a>(name: &str, text: &'a str, report: &mut Report<'a>) -> Option<S
     let value = json.trim_start();
     if !value.starts_with('{') {
         report.error(Span { start: json.len() - value.len(), ..file }, NOT_AN_OBJECT);
+    }
+    if let Some(Range { start, end }) = yaml::repeated_key(&json) {
+        // The key is not quoted: in a sensitive map it is the caller's data.
+        report
+            .error(Span { start, end, ..file }, "this key is repeated in its object")
+            .help("remove the duplicate");
     }
     Some(value.trim_end().to_owned())
 }

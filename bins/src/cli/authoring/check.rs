@@ -3,21 +3,14 @@
 use std::path::Path;
 
 use serde_json::json;
-use writ_compiler::{Build, CompiledWorld, WorldSource, compile};
+use writ_compiler::{Build, WorldSource, compile};
 
 use super::faults::render_warnings;
 use crate::text::{Table, count, has_colour};
 use crate::{Failure, Output};
 
-/// Reads the world at `path`, compiles it and runs its gates.
-pub fn compile_world(path: &Path) -> Result<(WorldSource, CompiledWorld), Failure> {
-    let source = WorldSource::read(path)?;
-    let world = compile(&source, &[])?;
-    Ok((source, world))
-}
-
 pub(super) fn run(path: &Path) -> Result<Output, Failure> {
-    let (_, world) = compile_world(path)?;
+    let world = compile(&WorldSource::read(path)?, &[])?;
     let json = json!({
         "org": world.id.org(),
         "domain": world.id.domain(),

@@ -8,7 +8,6 @@ mod init;
 
 use std::path::PathBuf;
 
-pub use check::compile_world;
 pub use context::context_argument;
 
 use crate::{Failure, Output};

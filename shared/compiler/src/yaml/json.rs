@@ -1,5 +1,8 @@
 //! JSON as editors write it: with comments and trailing commas, but otherwise by the standard.
 
+use std::collections::HashSet;
+use std::ops::Range;
+
 use serde::de::IgnoredAny;
 
 use crate::diagnostic::{Report, Span};
@@ -36,6 +39,28 @@ pub(crate) fn strict_json(file: Span, report: &mut Report<'_>) -> Option<String>
     report
         .error(Span { start, end: start, ..file }, format!("not valid JSON: {cause}"))
         .maybe_help(help.map(str::to_owned));
+    None
+}
+
+/// Where a key first comes again in its object. `json` must be valid.
+pub(crate) fn repeated_key(json: &str) -> Option<Range<usize>> {
+    let mut open_objects: Vec<HashSet<&str>> = Vec::new();
+    let mut offset = 0;
+    while let Some(found) = json[offset..].find(['{', '}', '"']) {
+        let start = offset + found;
+        offset = start + 1;
+        match &json[start..offset] {
+            "{" => open_objects.push(HashSet::new()),
+            "}" => drop(open_objects.pop()),
+            _ => {
+                offset = start + string_length(&json[start..]);
+                let is_key = json[offset..].trim_start().starts_with(':');
+                if is_key && !open_objects.last_mut()?.insert(&json[start..offset]) {
+                    return Some(start..offset);
+                }
+            }
+        }
+    }
     None
 }
 

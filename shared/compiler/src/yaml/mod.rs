@@ -10,7 +10,7 @@ mod syntax;
 
 use std::rc::Rc;
 
-pub(crate) use json::strict_json;
+pub(crate) use json::{repeated_key, strict_json};
 pub(crate) use scalar::{Scalar, Style, Untyped};
 
 use crate::diagnostic::{Report, Span};

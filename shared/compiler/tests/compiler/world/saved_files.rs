@@ -154,12 +154,13 @@ fn a_context_file_gets_the_same_care() {
         let expected = json!({"city": "Köln // 🙂", "id": 9_007_199_254_740_993_i64});
         assert_eq!(serde_json::from_str::<Json>(&context).unwrap(), expected, "{how}");
     }
-    let faulty: [(&[u8], _); 7] = [
+    let faulty: [(&[u8], _); 8] = [
         (b"{\"city\": \"K\xf6ln\"}", "legacy code page"),
         (b"{city: 1}", "single quotes around the JSON"),
         (b"{'city': 1}", "straight double quotes"),
         (b"{\"city\": [1", "still open"),
         (b"{\"n\": NaN}", "only finite numbers"),
+        (br#"{"a": {"a": "a", "b": "}"}, "b": 1, "a": 2}"#, "1:37: this key is repeated"),
         (b" [1]", "must be an object"),
         (b"", "empty"),
     ];
