@@ -115,7 +115,9 @@ impl Checker<'_> {
 
     /// The text of a part, on one line and cut short.
     pub fn source(&self, span: &Span) -> Site {
-        let words = self.text[span.clone()].split_whitespace();
+        // Each link of a long chain asks for all the text before it, so only its start is read.
+        let text = &self.text[span.clone()];
+        let words = text[..text.floor_char_boundary(MAX_SITE_CHARS * 8)].split_whitespace();
         let mut chars = words.flat_map(|word| " ".chars().chain(word.chars())).skip(1);
         let printable = |c: char| if c.is_control() { char::REPLACEMENT_CHARACTER } else { c };
         let mut shown: String = chars.by_ref().take(MAX_SITE_CHARS).map(printable).collect();
@@ -258,8 +260,9 @@ impl Checker<'_> {
 
     fn map_key(&mut self, node: &Node) -> Expr {
         let key = self.check(node);
-        if key.ty.is_open() || matches!(key.ty, Type::Bool | Type::Int | Type::Uint | Type::String)
-        {
+        let fits = matches!(key.ty, Type::Bool | Type::Int | Type::Uint | Type::String);
+        // To CEL itself a key such as 1.5 is an error of evaluation.
+        if fits || key.ty.is_open() || (self.goal == Goal::Evaluation && key.ty.is_plain()) {
             return key;
         }
         let message = format!("a map's key must be a string, int, uint or bool, not {}", key.ty);

@@ -18,7 +18,8 @@ impl Checker<'_> {
         self.fold(checked, rest, |checker, left, (operator, right_node)| {
             let right = checker.check(right_node);
             let span = first.span.start..right_node.span.end;
-            if matches!(operator, Operator::Equal | Operator::NotEqual | Operator::In) {
+            let is_search = *operator == Operator::In && !right.ty.is_plain();
+            if is_search || matches!(operator, Operator::Equal | Operator::NotEqual) {
                 checker.check_enum(&left, right_node);
                 left_node.inspect(|left_node| checker.check_enum(&right, left_node));
             }
