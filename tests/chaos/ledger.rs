@@ -97,7 +97,7 @@ const FORBIDDEN: &str = "
 impl Ledger {
     pub async fn read(rig: &Rig) -> Self {
         let verify = ["audit", "verify", "--anchor", ANCHORS, "--json"];
-        let export = rig.inspector.run(&["audit", "export", "--json"]).await.json();
+        let export = rig.inspector.json(&["audit", "export"]).await;
         let mut cards = BTreeMap::new();
         for world in WORLDS {
             let card = rig.inspector.json(&["card", &world.id()]).await;

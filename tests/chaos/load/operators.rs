@@ -14,11 +14,6 @@ use super::{ANCHORS, DOOMED, MANUAL, NUMBERS, WATCHED, World, candidate, clients
 use crate::history::{Command, Event};
 use crate::rig::Rig;
 
-/// Long enough to wait out a pod's lease.
-const WAIT: &str = "--wait --timeout 3s";
-/// After this an operator kills the command.
-const PATIENCE: Duration = Duration::from_secs(8);
-
 /// Pods that were set to serve-stale, and have since been started again.
 const REPLACED_PODS: &str = "
     SELECT id FROM platform.pods old
@@ -72,7 +67,8 @@ pub async fn release(rig: &Rig, world: World, folder: &str) -> bool {
 
 /// Runs a command with `--wait`, and asks the pods the moment that it has succeeded.
 async fn wait_for(rig: &Rig, world: World, line: &str, pin: u64) -> bool {
-    let confirmed = run(rig, world, &format!("{line} {WAIT}")).await.is_some();
+    let line = format!("{line} --wait --timeout {}s", rig.operators_patience.get().as_secs() / 2);
+    let confirmed = run(rig, world, &line).await.is_some();
     if confirmed {
         // A frozen pod would hold the operator up.
         let _ = timeout(Duration::from_millis(300), clients::ask_each_pod(rig, world, pin)).await;
@@ -104,7 +100,7 @@ async fn keep_anchor(rig: &Rig) {
 async fn run(rig: &Rig, world: World, line: &str) -> Option<Value> {
     let words: Vec<&str> = line.split(' ').chain(["--json"]).collect();
     let start = rig.recorder.now();
-    let ended = timeout(PATIENCE, rig.cli.run(&words)).await.ok();
+    let ended = timeout(rig.operators_patience.get(), rig.cli.run(&words)).await.ok();
     let (exit, output) = ended.map(|run| (run.code, run.json())).unzip();
     let output = output.unwrap_or_default();
     let number = |field: &str| output[field].as_u64().unwrap_or(0);

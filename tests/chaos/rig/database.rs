@@ -30,7 +30,7 @@ pub struct Database {
 impl Database {
     pub async fn start() -> Self {
         let primary = TestPostgres::new().await;
-        let db = primary.database().await;
+        let db = primary.empty_database().await;
         let (link, direct) = (Link::to(db.address()).await, Proxy::to(db.address()).await);
         let options = PgPoolOptions::new().acquire_timeout(Duration::from_secs(10));
         let pool = options.connect_lazy(&db.url_through(&direct)).unwrap();

@@ -3,6 +3,7 @@
 mod database;
 mod node;
 
+use std::cell::Cell;
 use std::time::Duration;
 
 use rand::SeedableRng;
@@ -36,6 +37,8 @@ pub struct Rig {
     pub setup: Setup,
     /// How long the system gets for each step of settling.
     pub patience: Duration,
+    /// After this an operator kills a command. Half of it is enough to wait out a pod's lease.
+    pub operators_patience: Cell<Duration>,
     pub recorder: Recorder,
     pub nodes: Vec<Node>,
     /// One for each pod.
@@ -60,11 +63,12 @@ impl Rig {
             serve_stale_pod: seed.is_multiple_of(3).then_some(2),
         };
         let database = Database::start().await;
+        let inspector = Cli::new().with("database-url", database.direct_url());
+        inspector.json(&["migrate"]).await;
         if let Some(sql) = scenario.broken.and_then(|mechanism| mechanism.sql()) {
             database.execute(sql).await.unwrap();
         }
 
-        let inspector = Cli::new().with("database-url", database.direct_url());
         let text = |value: &Value| value.as_str().unwrap().to_owned();
         let signer = text(&inspector.json(&["approver", "keygen", "key"]).await["public_key"]);
         let key =
@@ -94,10 +98,11 @@ impl Rig {
         let cli = inspector.with("database-url", database.url("writ_operator", &cli_link));
         let recorder = Recorder::new();
         // A broken system may never settle.
-        let patience = if scenario.broken.is_some() { DEADLINE / 9 } else { DEADLINE };
+        let patience = if scenario.broken.is_some() { DEADLINE / 6 } else { DEADLINE };
         Self {
             setup,
             patience,
+            operators_patience: Cell::new(4 * LEASE),
             recorder,
             nodes,
             clients,

@@ -19,6 +19,7 @@ const UNFINISHED: &str =
     "SELECT id::text FROM core.outbox WHERE status IN ('pending', 'in_flight')";
 
 pub async fn converge(rig: &Rig) {
+    rig.operators_patience.set(rig.patience * 2 / 3);
     for node in &rig.nodes {
         until(rig, "a daemon is ready", async || node.is_ready().await).await;
     }

@@ -88,6 +88,11 @@ impl TestPostgres {
         TestDb::copy_of(self.clone(), TEMPLATE).await
     }
 
+    /// A new database with no schema in it. The roles exist, as they belong to the server.
+    pub async fn empty_database(self: &Arc<Self>) -> TestDb {
+        TestDb::copy_of(self.clone(), "template0").await
+    }
+
     pub fn address(&self) -> SocketAddr {
         self.port.address()
     }
