@@ -54,6 +54,7 @@ pub struct Call<'a> {
     server: &'a Server,
     arrived: Moment,
     places: &'a mut usize,
+    waited_for_body: bool,
 }
 
 /// A span only for a caller whose own trace is sampled. Any other call pays for none.
@@ -83,7 +84,7 @@ pub fn call_span(method: Method, headers: &HeaderMap) -> Span {
 
 impl<'a> Call<'a> {
     pub(super) fn new(server: &'a Server, arrived: Moment, places: &'a mut usize) -> Self {
-        Self { server, arrived, places }
+        Self { server, arrived, places, waited_for_body: false }
     }
 
     pub fn decider(&self) -> &'a Decider {
@@ -141,11 +142,20 @@ impl<'a> Call<'a> {
 
     fn admit(&self, headers: &HeaderMap) -> Result<Caller, Refusal> {
         let now = Moment::now();
-        if *self.places == 0 || now.since(self.arrived) > self.server.settings.max_queue_delay {
+        if *self.places == 0 {
             return Err(Refusal::overloaded());
         }
+        self.check_queue_delay(now.since(self.arrived))?;
         let caller = Caller { credential: credential(headers)?, arrived: self.arrived };
         self.decider().authenticate(caller, now).map(|()| caller)
+    }
+
+    fn check_queue_delay(&self, delay: Duration) -> Result<(), Refusal> {
+        if delay > self.server.settings.max_queue_delay {
+            Err(Refusal::overloaded())
+        } else {
+            Ok(())
+        }
     }
 
     async fn read(&mut self, body: &mut Incoming, limit: usize) -> Result<Bytes, Refusal> {
@@ -168,14 +178,22 @@ impl<'a> Call<'a> {
                 joined.extend_from_slice(&chunk);
             }
         }
+        // The time since it arrived was the client's, and says nothing of the queue. So it goes to
+        // the back once more, and is timed from there.
+        if self.waited_for_body {
+            let queued = Moment::now();
+            tokio::task::yield_now().await;
+            self.check_queue_delay(queued.elapsed())?;
+        }
         Ok(if joined.is_empty() { first } else { joined.freeze() })
     }
 
     /// It sets a timer only if the chunk is not there yet.
-    async fn next_chunk(&self, body: &mut Incoming) -> Result<Option<Bytes>, Refusal> {
+    async fn next_chunk(&mut self, body: &mut Incoming) -> Result<Option<Bytes>, Refusal> {
         let frame = match body.frame().now_or_never() {
             Some(frame) => frame,
             None => {
+                self.waited_for_body = true;
                 let allowed = self.request_timeout();
                 let left = allowed.saturating_sub(self.arrived.elapsed());
                 tokio::time::timeout(left, body.frame()).await.map_err(|_| {
