@@ -10,5 +10,6 @@ mod command_line;
 mod evidence;
 mod migrations;
 mod outbox;
+mod pods;
 mod roles;
 mod store;

@@ -37,6 +37,7 @@ impl Daemon {
             .with("http-listen", http)
             .with("cache-dir", cache.display())
             .with("shutdown-delay", "0s")
+            .with("max-queue-delay", "90s")
     }
 
     /// Takes a setting by its flag's name, such as `lease`, or a variable in capitals.

@@ -1,0 +1,18 @@
+//! Pods answer exactly or refuse, and an activation ends.
+
+mod activation;
+mod bad_input;
+mod connections;
+pub mod fixture;
+mod forgery;
+mod http_api;
+mod integrity;
+mod keys;
+mod leases;
+mod load;
+mod loader;
+mod rates;
+mod resync;
+mod sandbox;
+mod shutdown;
+mod tls;
