@@ -12,6 +12,8 @@ from writ_dev import ROOT, WritDev, eventually
 REFUND = {"org": "acme", "domain": "payments", "action": "refund", "context": {"amount": 1}}
 BALANCED = [
     ("grpc.lb_policy_name", "round_robin"),
+    # Otherwise the whole list of addresses is sent as the authority, which is not valid HTTP/2.
+    ("grpc.default_authority", "writ"),
     ("grpc.enable_http_proxy", 0),
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 100),

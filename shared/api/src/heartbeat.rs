@@ -21,6 +21,7 @@ use crate::view::{View, Views, World, Worlds};
 const BEATS_IN_A_LEASE: u32 = 5;
 /// How soon a beat follows one that failed, or is brought forward by a waiting request.
 const SOON: Duration = Duration::from_millis(250);
+const LONGEST_PATIENCE: Duration = Duration::from_secs(10);
 
 pub struct Heartbeat {
     decider: Arc<Decider>,
@@ -41,7 +42,7 @@ impl Heartbeat {
         let period = self.lease.holder().duration / BEATS_IN_A_LEASE;
         let mut failures = 0;
         loop {
-            let outcome = self.beat().await;
+            let outcome = self.beat(self.patience(failures)).await;
             match &outcome {
                 Ok(()) if failures > 0 => tracing::info!("the lease is being renewed again"),
                 Err(error) if failures == 0 => {
@@ -66,8 +67,8 @@ impl Heartbeat {
     }
 
     /// The order is what `--wait` relies on: renew and commit, read, apply, extend, confirm.
-    async fn beat(&mut self) -> sqlx::Result<()> {
-        let (pool, patience) = (self.pool.clone(), self.patience());
+    async fn beat(&mut self, patience: Duration) -> sqlx::Result<()> {
+        let pool = self.pool.clone();
         let renewed = Moment::now();
         let renewal = within(&pool, patience, async |db| self.lease.renew(db).await).await?;
         if renewal.history_lost {
@@ -90,15 +91,17 @@ impl Heartbeat {
 
     /// Removes the pod's row, so that nothing waits for it.
     pub async fn leave(&self) {
-        let left = within(&self.pool, self.patience(), async |db| self.lease.release(db).await);
+        let left = within(&self.pool, LONGEST_PATIENCE, async |db| self.lease.release(db).await);
         if let Err(error) = left.await {
             tracing::warn!(%error, "the pod stays in the fleet until its lease runs out");
         }
     }
 
-    /// Short enough that a silent connection is replaced within a lease of the usual length.
-    fn patience(&self) -> Duration {
-        (self.lease.holder().duration / 6).clamp(Duration::from_secs(2), Duration::from_secs(10))
+    /// Short enough that a silent connection is replaced within a lease of the usual length. It
+    /// grows with each failure, so that a database that is only slow gets through in the end.
+    fn patience(&self, failures: u32) -> Duration {
+        let first = (self.lease.holder().duration / 6).max(Duration::from_secs(2));
+        (first + Duration::from_secs(failures.into())).min(LONGEST_PATIENCE)
     }
 
     fn start_afresh(&mut self) {

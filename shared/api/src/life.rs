@@ -24,6 +24,7 @@ use crate::rest::Rest;
 use crate::server::{Server, Tls};
 use crate::{PodSettings, metrics, seccomp};
 
+const LONGEST_START: Duration = Duration::from_secs(15);
 const TLS_RELOAD_PERIOD: Duration = Duration::from_secs(1);
 const LISTENER_PING_PERIOD: Duration = Duration::from_secs(10);
 
@@ -60,7 +61,7 @@ pub async fn serve(daemon: Daemon, settings: PodSettings) -> anyhow::Result<()> 
     Ok(())
 }
 
-/// Opens both ports. They refuse until the pod has a lease.
+/// Binds both ports, and puts behind them all that needs no database.
 fn start_serving(daemon: &Daemon, settings: PodSettings) -> anyhow::Result<Arc<Server>> {
     let trusted = settings.trusted_keys.clone().context(
         "no key is trusted; set --trusted-keys or WRIT_TRUSTED_KEYS to the public key that `writ \
@@ -92,10 +93,22 @@ fn start_serving(daemon: &Daemon, settings: PodSettings) -> anyhow::Result<Arc<S
         draining: CancellationToken::new(),
         connections: TaskTracker::new(),
     });
-    server.connections.spawn(server.clone().accept(grpc_port, Grpc::new(&daemon.health)?));
-    server.connections.spawn(server.clone().accept(http_port, Rest));
+    let (grpc, daemon, accepting) = (Grpc::new(&daemon.health)?, daemon.clone(), server.clone());
+    server.connections.spawn(async move {
+        until_worth_asking(&daemon, &accepting).await;
+        tokio::join!(accepting.clone().accept(grpc_port, grpc), accepting.accept(http_port, Rest));
+    });
     tokio::spawn(keep_tls_current(server.clone()));
     Ok(server)
+}
+
+/// A client that balances without health checks takes a pod that accepts for one that answers. So
+/// connections wait in the backlog until there is a lease, or a failure to tell them of.
+async fn until_worth_asking(daemon: &Daemon, server: &Server) {
+    tokio::select! {
+        () = server.decider.views.wait_until(LONGEST_START, |_| true) => {}
+        Err(_) = daemon.database.check(daemon.process.role()) => {}
+    }
 }
 
 async fn keep_tls_current(server: Arc<Server>) {

@@ -24,6 +24,7 @@ async fn resync_restores_wiped_projections_after_the_outbox_was_swept_and_pods_r
         .await;
     assert_eq!(client.outcome(open(WORLD)).await, "NO_ACTIVE_VERSION");
 
+    system.cli.json_with_exit(1, &["resync", "acme/dors"]).await;
     system.cli.json(&["resync", WORLD]).await;
     system.settled().await;
     system.until_pods_are_current().await;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use nix::sys::signal::Signal;
 use parking_lot::Mutex;
 use sqlx::Executor;
+use tokio::net::TcpStream;
 use writ_testkit::eventually;
 
 use super::fixture::{WORLD, open, until_metric};
@@ -55,6 +56,25 @@ async fn a_rolling_restart_under_load_fails_no_request_and_loses_no_record() {
 }
 
 #[tokio::test]
+async fn a_call_that_reaches_a_starting_pod_waits_for_its_first_lease() {
+    let system = System::with_doors(1).await;
+    let mut slow_lease = system.db.owner_pool().begin().await.unwrap();
+    slow_lease.execute("LOCK platform.pods").await.unwrap();
+    let mut pod = system.pod();
+    pod.spawn();
+    eventually("the port is bound", async || TcpStream::connect(pod.grpc).await.is_ok()).await;
+
+    let client = system.client_of(&pod);
+    let (answer, ()) = tokio::join!(client.outcome(open(WORLD)), async {
+        let blocked =
+            "pg_stat_activity WHERE datname = current_database() AND wait_event = 'relation'";
+        eventually("the pod asks for its lease", async || system.count(blocked).await > 0).await;
+        slow_lease.rollback().await.unwrap();
+    });
+    assert_eq!(answer, "edition-1");
+}
+
+#[tokio::test]
 async fn a_draining_pod_closes_its_ports_and_finishes_the_calls_that_it_has() {
     let system = System::with_doors(1).await;
     let mut pod = system.pod().started().await;
@@ -65,7 +85,7 @@ async fn a_draining_pod_closes_its_ports_and_finishes_the_calls_that_it_has() {
     let (answer, ()) = tokio::join!(client.outcome(open(WORLD)), async {
         until_metric(&pod, "writ_requests_in_flight", 1.0).await;
         pod.signal(Signal::SIGTERM);
-        let is_closed = async || tokio::net::TcpStream::connect(pod.grpc).await.is_err();
+        let is_closed = async || TcpStream::connect(pod.grpc).await.is_err();
         eventually("the port is closed", is_closed).await;
         assert_eq!(system.count("platform.pods").await, 1, "it is waited for while it may answer");
         slow_store.rollback().await.unwrap();

@@ -4,6 +4,7 @@ use serde_json::json;
 use writ_bundle::WorldId;
 use writ_daemon::Role;
 use writ_platform::routing::request_resync;
+use writ_worlds::Worlds;
 
 use crate::{Failure, Output, Session};
 
@@ -14,6 +15,10 @@ pub struct Args {
 }
 
 pub async fn run(Args { world }: Args, session: &Session) -> Result<Output, Failure> {
+    if let Some(world) = &world {
+        // Worlds would answer a misspelt name with silence.
+        Worlds::new(session.pool(Role::Worlds).await?, session.actor()).catalogue(world).await?;
+    }
     let pool = session.pool(Role::Platform).await?;
     let event_id = request_resync(&pool, world.as_ref()).await.map_err(Failure::of("database"))?;
     let named = world.as_ref().map(WorldId::to_string);
