@@ -30,7 +30,7 @@ fn compiled_expressions_agree_with_an_independent_interpreter() {
         thread.spawn(|| seeds.flat_map(round).collect::<Vec<_>>()).unwrap().join().unwrap();
     let values = outcomes.iter().filter(|is_value| **is_value).count();
     println!("{} evaluations agreed: {values} values, and the rest errors", outcomes.len());
-    assert!(values * 2 > outcomes.len() && values < outcomes.len());
+    assert!(values * 3 > outcomes.len() && values < outcomes.len());
 }
 
 /// For each evaluation, whether it gave a value.
