@@ -3,6 +3,7 @@
 mod cli;
 mod client;
 mod daemon;
+mod dev;
 mod http;
 mod system;
 
@@ -12,6 +13,7 @@ use std::process::Command;
 pub use cli::{Cli, Run};
 pub use client::{Answer, Client, Refused, question};
 pub use daemon::Daemon;
+pub use dev::Dev;
 pub use http::{Reply, get, request};
 pub use system::System;
 
