@@ -3,9 +3,10 @@
 BIN := $(or $(CARGO_TARGET_DIR),target)/debug
 TOOLS := .tools
 PYTHON_TOOLS := $(TOOLS)/python/installed
+PEERS := $(TOOLS)/peers
 export PATH := $(CURDIR)/$(TOOLS)/python/bin:$(CURDIR)/$(TOOLS)/monitoring/bin:$(PATH)
 
-.PHONY: help build demo dev test lint conformance interop check-deploy postgres
+.PHONY: help build demo dev test lint conformance interop check-deploy bench postgres
 .PHONY: test-postgres-18 chaos chaos-soak chaos-broken upgrade-dump
 
 help:
@@ -62,10 +63,19 @@ check-deploy: build postgres $(PYTHON_TOOLS) ## Check the chart, compose file, d
 	@scripts/ensure-monitoring.sh "$(CURDIR)/$(TOOLS)/monitoring"
 	WRIT_BIN="$(abspath $(BIN))" pytest tests/deploy
 
+bench: postgres $(PEERS)/installed ## Run Writ beside Cerbos and graphile-worker: ARGS='decisions --rounds 3'
+	PEERS="$(abspath $(PEERS))" PLOT="$(abspath $(TOOLS))/latency.svg" \
+		cargo bench --locked --workspace --bench peers -- $(ARGS)
+
 postgres:
 	@scripts/ensure-postgres.sh
 
 $(PYTHON_TOOLS): requirements.txt
 	python3 -m venv "$(TOOLS)/python"
 	"$(TOOLS)/python/bin/pip" install --quiet --disable-pip-version-check --requirement requirements.txt
+	@touch "$@"
+
+$(PEERS)/installed: bench/package.json
+	mkdir -p "$(PEERS)" && cp bench/package.json "$(PEERS)"
+	npm install --prefix "$(PEERS)" --no-audit --no-fund --ignore-scripts
 	@touch "$@"
