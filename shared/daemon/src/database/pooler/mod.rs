@@ -47,7 +47,6 @@ async fn serve(listener: TcpListener, pooler: PgConnectOptions) {
             continue;
         };
         let pooler = pooler.clone();
-        // The pool sees its connection close, and its caller reports that.
         tokio::spawn(async move { connect(client, &pooler).await });
     }
 }
@@ -55,7 +54,12 @@ async fn serve(listener: TcpListener, pooler: PgConnectOptions) {
 async fn connect(client: TcpStream, pooler: &PgConnectOptions) -> io::Result<()> {
     client.set_nodelay(true)?;
     let host = pooler.get_host().trim_matches(['[', ']']);
-    let server = timeout(CONNECT_DEADLINE, TcpStream::connect((host, pooler.get_port()))).await??;
+    let port = pooler.get_port();
+    let connected = timeout(CONNECT_DEADLINE, TcpStream::connect((host, port))).await;
+    // The pool will only see its connection close, so the cause is told here.
+    let server = connected.unwrap_or_else(|late| Err(late.into())).inspect_err(|error| {
+        tracing::warn!(%error, "cannot reach the pooler at {host}:{port}");
+    })?;
     server.set_nodelay(true)?;
     carry(client, server).await
 }
