@@ -1,6 +1,7 @@
 """The Dockerfile and the compose file, as far as they can be tried with no Docker engine."""
 
 import re
+import shutil
 import subprocess
 import tomllib
 
@@ -44,11 +45,13 @@ def test_the_services_give_a_decision_and_serve_what_prometheus_scrapes(machine)
     postgres = Postgres(machine, port, given["POSTGRES_USER"], given["POSTGRES_PASSWORD"])
     psql(postgres.url, f"CREATE DATABASE {given['POSTGRES_DB']}")
     volumes = {name: machine.folder() for name in load(DEPLOY / "compose.yaml")["volumes"]}
+    # A copy, since the uploader holds back while git is at work in the repository around it.
+    volumes["../examples"] = shutil.copytree(ROOT / "examples", machine.folder() / "examples")
 
     def run(name):
         service, renamed = SERVICES[name], {"postgres:5432": f"127.0.0.1:{port}"}
         for source, target, *_ in (it.split(":") for it in service.get("volumes", [])):
-            renamed[target] = volumes.get(source, DEPLOY / source)
+            renamed[target] = volumes[source]
         command = [word.replace("$$", "$") for word in service["command"]]
         return Container(machine, {"command": command}, service["environment"], renamed)
 

@@ -81,6 +81,11 @@ def test_every_series_that_a_rule_reads_exists_while_all_is_well(production, pro
                 assert prometheus.query(f'{series.split("{")[0]}{{{label}="{option}"}}'), option
 
 
+def test_activation_lag_can_be_seen_without_the_relay(prometheus):
+    labels = 'instance="writ-uploader-0", event_type="world_model_version_activated"'
+    assert prometheus.query(f"writ_outbox_oldest_event_age_seconds{{{labels}}}")
+
+
 def exposition(production):
     return [
         get(f"http://{daemon.address('ops')}/metrics") for daemon in production.daemons.values()

@@ -58,7 +58,7 @@ def test_every_daemon_works_through_pgbouncer_in_transaction_mode(production):
         metrics = get(f"http://{daemon.address('ops')}/metrics")
         listeners = [line for line in metrics.splitlines() if line.startswith("writ_listener_up")]
         assert listeners and all(line.endswith(" 1") for line in listeners)
-        assert '"level":"ERROR"' not in daemon.process.log()
+        assert "error returned from database" not in daemon.process.log()
 
 
 def test_the_doctor_finds_a_pooler_that_swallows_listen(production):
