@@ -75,14 +75,15 @@ pub async fn replay(args: ReplayArgs, session: &Session) -> Result<Output, Failu
     let pool = session.pool(Role::Operator).await?;
     check_dead(&Reader::new(pool.clone()), &filter.ids).await?;
     let replayer = Replayer::new(pool);
-    let (events, verb) = if args.dry_run {
-        (replayer.dry_run(&filter).await?, "Would replay")
+    let events = if args.dry_run {
+        replayer.dry_run(&filter).await
     } else {
-        (replayer.replay(&filter).await?, "Replayed")
-    };
+        replayer.replay(&filter).await
+    }?;
     let text = match events.len() {
         0 => "No dead letters match.".to_owned(),
-        number => format!("{}{verb} {}.", table(&events), count(number, "event")),
+        n if args.dry_run => format!("{}Would replay {}.", table(&events), count(n, "event")),
+        n => format!("Replayed {}; to follow, run: writ outbox stats", count(n, "event")),
     };
     let replayed = if args.dry_run { 0 } else { events.len() };
     let json = json!({

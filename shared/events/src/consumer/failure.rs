@@ -71,7 +71,12 @@ impl From<sqlx::Error> for HandlerError {
                 .is_some_and(|code| NOT_THE_EVENT.iter().any(|known| code.starts_with(known))),
             _ => false,
         };
-        Self::new(if blameless { Kind::Blameless } else { Kind::Transient }, error)
+        let kind = if blameless { Kind::Blameless } else { Kind::Transient };
+        match error.as_database_error() {
+            // sqlx would add the line in Postgres's own source, which reads like a line of ours.
+            Some(cause) => Self::new(kind, cause.message()),
+            None => Self::new(kind, error),
+        }
     }
 }
 
