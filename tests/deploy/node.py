@@ -35,6 +35,8 @@ class Container:
         # With a read-only root there is no home and no /tmp to write to.
         unwritable = "/dev/null/read-only"
         environment = {"HOME": unwritable, "TMPDIR": unwritable}
+        # A busy machine must not make a pod shed the calls of a test.
+        environment["WRIT_MAX_QUEUE_DELAY"] = "90s"
         environment["PATH"] = os.environ["WRIT_BIN"] + os.pathsep + os.defpath
         self.reachable: set[int] = set()
         self.variables = {name: localise(value) for name, value in variables.items()}
