@@ -33,13 +33,18 @@ def accepts(port: int) -> bool:
 
 
 class Postgres:
-    def __init__(self, machine: Machine, port: int, superuser: str, password: str):
+    def __init__(self, machine: Machine, port: int, superuser: str, password: str, name: str = ""):
+        """As in the Postgres image, the database `name` is there before the port opens."""
         folder = machine.folder(UNPRIVILEGED)
         options = {"user": UNPRIVILEGED, "cwd": folder}
         (folder / "password").write_text(password)
         initdb = [postgres_tool("initdb"), "--pgdata=data", "--no-sync", "--no-locale", "-EUTF8"]
         login = [f"--username={superuser}", "--pwfile=password", "--auth=scram-sha-256"]
         machine.start(initdb + login, **options).must_succeed()
+        if name:
+            alone = [postgres_tool("postgres"), "--single", "-F", "-Ddata", "postgres"]
+            create = f"CREATE DATABASE {name}\n".encode()
+            subprocess.run(alone, input=create, capture_output=True, check=True, **options)
         server = [postgres_tool("postgres"), "-Ddata", "-F", "-h127.0.0.1", f"-p{port}", "-k", ""]
         self.process = machine.start(server, **options)
         machine.callback(self.stop)

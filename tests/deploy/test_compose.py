@@ -6,7 +6,7 @@ import subprocess
 import tomllib
 
 from chart import CHART, DAEMONS, load
-from databases import Postgres, psql
+from databases import Postgres
 from node import Container
 from processes import get, tool
 from workstation import Workstation
@@ -42,8 +42,7 @@ def test_compose_mounts_the_charts_own_dashboards_and_rules():
 
 def test_the_services_give_a_decision_and_serve_what_prometheus_scrapes(machine):
     port, given = machine.port(), SERVICES["postgres"]["environment"]
-    postgres = Postgres(machine, port, given["POSTGRES_USER"], given["POSTGRES_PASSWORD"])
-    psql(postgres.url, f"CREATE DATABASE {given['POSTGRES_DB']}")
+    Postgres(machine, port, *(given[f"POSTGRES_{it}"] for it in ["USER", "PASSWORD", "DB"]))
     volumes = {name: machine.folder() for name in load(DEPLOY / "compose.yaml")["volumes"]}
     # A copy, since the uploader holds back while git is at work in the repository around it.
     volumes["../examples"] = shutil.copytree(ROOT / "examples", machine.folder() / "examples")

@@ -3,7 +3,7 @@
 import os
 
 from chart import DAEMONS, Release, profile
-from databases import Postgres, psql
+from databases import Postgres
 from node import Node
 from workstation import PAYMENTS, Workstation
 from writ_dev import eventually
@@ -13,9 +13,7 @@ def start_postgres(node, port):
     """Does with the StatefulSet's variables what the Postgres image does."""
     variables = node.variables(node.pods["postgres"]["spec"]["containers"][0])
     user, password = variables["POSTGRES_USER"], variables["POSTGRES_PASSWORD"]
-    postgres = Postgres(node.machine, port, user, password)
-    psql(postgres.url, f"CREATE DATABASE {variables['POSTGRES_DB']}")
-    return postgres
+    return Postgres(node.machine, port, user, password, variables["POSTGRES_DB"])
 
 
 def follow(notes, operator, endpoint):
