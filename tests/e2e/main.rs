@@ -19,3 +19,4 @@ mod pooler;
 mod roles;
 mod store;
 mod story;
+mod worlds;

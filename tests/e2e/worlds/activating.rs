@@ -1,0 +1,115 @@
+//! Activation, rollback, revocation, their history, and what mends their projections.
+
+use serde_json::{Value, json};
+
+use super::desk::{Desk, SHOP, each, source};
+use crate::harness::System;
+
+fn pointer(activated: &Value) -> [u64; 2] {
+    ["version", "activation"].map(|field| activated[field].as_u64().unwrap())
+}
+
+#[tokio::test]
+async fn a_rollback_skips_what_was_never_active_or_is_revoked() {
+    let desk = Desk::new().await;
+    desk.save(100);
+    let unsigned = desk.refused("publish shop --activate", "not_approved").await;
+    assert_eq!(unsigned["version"], 1);
+    desk.refused(&format!("rollback {SHOP}"), "no_active_version").await;
+    desk.refused(&format!("activate {SHOP} 9"), "not_found").await;
+    assert_eq!(pointer(&desk.release(100).await), [1, 1]);
+    assert_eq!(pointer(&desk.release(100).await), [1, 1]);
+    desk.save(200);
+    desk.run("publish shop --approve").await;
+    desk.release(300).await;
+    assert_eq!(pointer(&desk.release(400).await), [4, 3]);
+
+    desk.refused(&format!("revoke {SHOP} 4"), "active").await;
+    desk.run(&format!("revoke {SHOP} 3 --reason leaks --actor ada")).await;
+    assert_eq!(pointer(&desk.run(&format!("rollback {SHOP}")).await), [1, 4]);
+    desk.refused(&format!("rollback {SHOP}"), "no_earlier_version").await;
+    for command in ["activate", "approve"] {
+        desk.refused(&format!("{command} {SHOP} 3"), "revoked").await;
+    }
+    assert_eq!(desk.run(&format!("revoke {SHOP} 3")).await["changed"], false);
+
+    let listed = desk.run(&format!("versions {SHOP}")).await;
+    assert_eq!(each(&listed["versions"], "active"), json!([true, false, false, false]));
+    assert_eq!(each(&listed["versions"], "revoked"), json!([false, false, true, false]));
+    let history = listed["history"].as_array().unwrap();
+    let told = history.iter().map(|entry| {
+        let [operation, actor] = ["operation", "actor"].map(|it| entry[it].as_str().unwrap());
+        format!("{actor} {operation} {}", entry["version"])
+    });
+    let last = ["publish 4", "approve 4", "activate 4"].map(|it| format!("tester {it}"));
+    assert_eq!(
+        told.skip(8).collect::<Vec<_>>().join(", "),
+        last.join(", ") + ", ada revoke 3, tester rollback 1"
+    );
+    assert_eq!(history[11]["detail"], "leaks");
+    assert!(
+        history.is_sorted_by_key(|entry| entry["occurred_at"].as_str().unwrap()[..19].to_owned())
+    );
+}
+
+#[tokio::test]
+async fn a_change_that_is_not_confirmed_exits_with_3_and_says_what_was_done() {
+    let desk = Desk::new().await;
+    desk.save(100);
+    let publish = ["publish", "shop", "--approve", "--activate", "--wait", "--timeout", "1ms"];
+    assert_eq!(pointer(&desk.cli.json_with_exit(3, &publish).await), [1, 1]);
+    let waited = desk.cli.json_with_exit(3, &["wait", SHOP, "--timeout", "1ms"]).await;
+    assert_eq!((pointer(&waited), &waited["error"]["kind"]), ([1, 1], &json!("unconfirmed")));
+}
+
+#[tokio::test]
+async fn a_resync_restates_each_version_as_its_events_told_it() {
+    let system = System::start().await;
+    let desk = Desk::of(&system);
+    desk.release(100).await;
+    desk.release(200).await;
+    desk.run(&format!("revoke {SHOP} 1 --reason old")).await;
+    desk.cli.write("bank/world.yaml", source("bank", 100));
+    desk.run("publish bank").await;
+    desk.run(&format!("resync {SHOP}")).await;
+    let _uploader = system.uploader().started().await;
+    system.settled().await;
+
+    let sent = async |kind: &str, version: u32| {
+        let about = "coalesce(payload -> 'published', payload)";
+        desk.select(&format!(
+            "SELECT payload FROM core.outbox WHERE event_type LIKE '%{kind}'
+                 AND {about} @> '{{\"domain\": \"shop\", \"world_model_version\": {version}}}'"
+        ))
+        .await
+    };
+    for version in [1, 2] {
+        let expected = json!({
+            "published": sent("version_published", version).await,
+            "approvals": [sent("approved", version).await],
+            "revocation": sent("revoked", version).await,
+            "card": sent("card.published", version).await,
+            "active": sent("activated", 2).await,
+        });
+        assert_eq!(sent("restated", version).await, expected);
+    }
+    assert_eq!(desk.count("core.outbox WHERE event_type LIKE '%restated'").await, 2);
+}
+
+#[tokio::test]
+async fn after_restored_no_number_is_given_out_twice() {
+    let desk = Desk::new().await;
+    desk.release(100).await;
+    let restored = desk.run("restored").await;
+    let floor = restored["floor"].as_u64().unwrap();
+    assert!(floor > 1_000_000 && restored["reminder"].as_str().unwrap().contains("revoked"));
+    assert_eq!(pointer(&restored["worlds"][0]), [1, floor + 1]);
+    assert_eq!(pointer(&desk.release(200).await), [floor + 1, floor + 2]);
+    assert_eq!(pointer(&desk.run(&format!("rollback {SHOP}")).await), [1, floor + 3]);
+
+    // A second restore, from a backup that is older than the world itself.
+    desk.execute("TRUNCATE worlds.worlds CASCADE; UPDATE worlds.numbering SET floor = 0").await;
+    desk.run("restored").await;
+    let [version, activation] = pointer(&desk.release(300).await);
+    assert!(version > floor + 1 && activation > floor + 3, "{version} {activation} {floor}");
+}
