@@ -78,6 +78,7 @@ impl Daemon {
     }
 
     pub async fn until_ready(&mut self) {
+        assert!(self.was_started(), "{} is not running", self.program);
         eventually(&format!("{} is ready", self.program), async || {
             assert_eq!(self.exit_status(), None, "{} has exited", self.program);
             self.is_ready().await
