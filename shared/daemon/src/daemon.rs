@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::net::SocketAddr;
+use std::pin::Pin;
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -39,6 +40,14 @@ pub fn run(
     settings: DaemonSettings,
     main: impl AsyncFnOnce(Daemon) -> anyhow::Result<()>,
 ) -> ExitCode {
+    run_boxed(process, settings, Box::new(|daemon| Box::pin(main(daemon))))
+}
+
+/// Boxed, so that the servers below are compiled once and not for each binary.
+type Main<'a> =
+    Box<dyn FnOnce(Daemon) -> Pin<Box<dyn Future<Output = anyhow::Result<()>> + 'a>> + 'a>;
+
+fn run_boxed(process: Process, settings: DaemonSettings, main: Main<'_>) -> ExitCode {
     let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
         let outcome = runtime.block_on(live(process, settings, main));
         runtime.shutdown_background();
@@ -54,11 +63,7 @@ pub fn run(
     }
 }
 
-async fn live(
-    process: Process,
-    settings: DaemonSettings,
-    main: impl AsyncFnOnce(Daemon) -> anyhow::Result<()>,
-) -> anyhow::Result<()> {
+async fn live(process: Process, settings: DaemonSettings, main: Main<'_>) -> anyhow::Result<()> {
     let stop_signals = [signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?];
     let database = settings.database()?.named(process.name());
     let logs = (settings.log_format, settings.log_level);

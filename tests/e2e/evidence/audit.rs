@@ -48,9 +48,9 @@ async fn an_operator_can_tell_why_a_request_was_answered_so_and_that_the_log_is_
     let listed = async |flags: &str| {
         column(&shop.json(&format!("audit list {flags}")).await["decisions"], "decision_id")
     };
-    assert_eq!(listed("--request-id order-\u{1b}[2J7").await, [red.clone()]);
+    assert_eq!(listed("--request-id order-\u{1b}[2J7").await, std::slice::from_ref(&red));
     assert_eq!(listed(&format!("{WORLD} --status red --since 1h")).await, [red]);
-    assert_eq!(listed("--action verify").await, [private.clone()]);
+    assert_eq!(listed("--action verify").await, std::slice::from_ref(&private));
     assert_eq!(listed("--limit 2").await, [private, green[2].clone()]);
     assert_eq!(listed("--world acme/other").await, [""; 0]);
     assert_eq!(listed("--until 1h").await, [""; 0]);

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use serde_json::json;
 use tokio::signal::unix::{SignalKind, signal};
-use writ_daemon::{Database, Role, Secret};
+use writ_daemon::{Database, Role};
 use writ_platform::wait::{Change, wait};
 
 use self::folder::Folder;
@@ -54,11 +54,11 @@ pub struct Args {
 
 pub async fn run(args: Args, session: &Session) -> Result<Output, Failure> {
     let stop = stop_signal().map_err(Failure::of("io"))?;
-    let worlds = args.worlds.iter().map(plan::world_folder).collect::<Result<Vec<_>, _>>()?;
+    args.worlds.iter().try_for_each(|world| plan::check_exists(world))?;
     let folder = Folder::lock(&args.dir)?;
     let mut supervisor = Supervisor::new(&folder);
     let serve = async {
-        let ready = start(&args, &worlds, &folder, &mut supervisor, session).await?;
+        let ready = start(&args, &folder, &mut supervisor, session).await?;
         // Nobody need be reading: the files say the same.
         let _ = ready.print(session.json());
         supervisor.keep_running().await
@@ -74,7 +74,6 @@ pub async fn run(args: Args, session: &Session) -> Result<Output, Failure> {
 
 async fn start(
     args: &Args,
-    worlds: &[PathBuf],
     folder: &Folder,
     supervisor: &mut Supervisor<'_>,
     session: &Session,
@@ -93,7 +92,7 @@ async fn start(
     let endpoint = plan.endpoint();
     let shared =
         plan::Shared { database_url: &database_url, approver_file: &approver_file, approver };
-    for service in plan.services(folder, worlds, &shared)? {
+    for service in plan.services(folder, &args.worlds, &shared)? {
         supervisor.start(service)?;
     }
     supervisor.until_ready().await?;
@@ -104,7 +103,7 @@ async fn start(
     let env = folder.announce(&[
         ("WRIT_DATABASE_URL", database_url.expose()),
         ("WRIT_ENDPOINT", &endpoint),
-        ("WRIT_API_KEY", Secret::expose(&api_key)),
+        ("WRIT_API_KEY", api_key.expose()),
         ("WRIT_APPROVER_KEY", &approver_file.to_string_lossy()),
     ])?;
     let shown = args.dir.join("env");

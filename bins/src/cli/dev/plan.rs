@@ -150,8 +150,8 @@ fn program(process: Process) -> Result<PathBuf, Failure> {
     })
 }
 
-pub fn world_folder(given: &PathBuf) -> Result<PathBuf, Failure> {
-    given.metadata().map(|_| given.clone()).map_err(|cause| {
+pub fn check_exists(given: &Path) -> Result<(), Failure> {
+    given.metadata().map(drop).map_err(|cause| {
         let advice = "`writ init DIR` writes a world to start from";
         Failure::new("io", format!("cannot watch {given:?}: {cause}; {advice}"))
     })

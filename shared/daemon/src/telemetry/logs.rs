@@ -24,7 +24,8 @@ pub(super) fn layer(format: Option<LogFormat>, level: Level) -> BoxedLayer {
         // It repeats the values of URL parameters that it does not know.
         .with_target("sqlx_postgres::options", LevelFilter::OFF)
         // Whoever asked for the connection reports its faults, with what they mean.
-        .with_target("sqlx_core::pool", LevelFilter::OFF);
+        .with_target("sqlx_core::pool", LevelFilter::OFF)
+        .with_target("sqlx::pool", LevelFilter::OFF);
     let lines = fmt::layer().with_writer(stderr).log_internal_errors(false);
     match format.unwrap_or(if on_terminal { LogFormat::Text } else { LogFormat::Json }) {
         LogFormat::Json => {
