@@ -1,4 +1,4 @@
-//! `outbox-relay`: routes events to their subscribers, settles and sweeps them.
+//! `outbox-relay`: routes events to their subscribers, and sweeps old ones.
 
 use std::process::ExitCode;
 
