@@ -19,12 +19,13 @@ use tokio::time::{sleep, timeout};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::call::{Call, Ticket};
+use super::warning::Warnable;
 use super::{Protocol, Server};
 use crate::clock::Moment;
 use crate::metrics::PortMetrics;
 
-/// HTTP/1 has no GOAWAY. For this long before an old connection is closed, each reply says
-/// `Connection: close`, so that a busy client never sends into a closing socket.
+/// How long before a connection closes its client is warned, so that a busy one never sends into a
+/// closing socket: by a GOAWAY, or over HTTP/1 by `Connection: close` on each reply.
 const NOTICE: Duration = Duration::from_secs(1);
 /// How long a connection that was told to go away may stay without a call. A health watch never
 /// ends, and an idle client may never acknowledge.
@@ -89,6 +90,8 @@ async fn serve<P: Protocol>(
             Ok::<_, Infallible>(response)
         }
     });
+    let warn = Arc::new(AtomicBool::new(false));
+    let stream = Warnable::new(stream, warn.clone());
     let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
 
     // In a task of its own, so that its timers are not polled with every frame.
@@ -97,6 +100,12 @@ async fn serve<P: Protocol>(
         _ = &mut connection => return,
         is_silent = &mut ending => is_silent.unwrap_or(true),
     };
+    if !P::SPEAKS_HTTP1 {
+        warn.store(true, Relaxed);
+        if timeout(NOTICE, &mut connection).await.is_ok() {
+            return;
+        }
+    }
     connection.as_mut().graceful_shutdown();
     let linger = if is_silent { NOTICE } else { LINGER };
     tokio::select! {

@@ -3,6 +3,7 @@
 mod call;
 mod connection;
 mod tls;
+mod warning;
 
 use std::sync::Arc;
 use std::time::Duration;
