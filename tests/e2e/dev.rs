@@ -93,7 +93,8 @@ async fn it_says_why_it_cannot_start() {
     let taken = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = taken.local_addr().unwrap().port().to_string();
     let fails_with = |run: Run, advice: &str| {
-        assert!(run.code == 1 && run.stderr.lines().last().unwrap().contains(advice), "{run:?}");
+        let failure = run.stderr.lines().find(|line| line.starts_with("error: "));
+        assert!(run.code == 1 && failure.is_some_and(|line| line.contains(advice)), "{run:?}");
         assert!(!cli.path(".writ/env").exists());
     };
     fails_with(cli.run(&["dev", "--port-base", &port]).await, "pass another --port-base");

@@ -39,19 +39,24 @@ impl Log {
         Self(thread::spawn(move || {
             let mut last = String::new();
             for line in BufReader::new(lines).split(b'\n').map_while(Result::ok) {
-                last = String::from_utf8_lossy(&line).into_owned();
-                file.take_if(|file| writeln!(file, "{last}").is_err());
-                if let Some(text) = worth_showing(&last) {
+                let line = String::from_utf8_lossy(&line);
+                file.take_if(|file| writeln!(file, "{line}").is_err());
+                // Only advice on usage follows a complaint about a setting.
+                if last.starts_with("error: ") {
+                    continue;
+                }
+                if let Some(text) = worth_showing(&line) {
                     console.say(&name, &text);
                 }
+                last = line.into_owned();
             }
             last
         }))
     }
 
-    /// The last line of a process that has exited.
+    /// Why a process has exited, in its own words.
     pub fn last_words(self) -> String {
-        self.0.join().unwrap_or_default()
+        self.0.join().unwrap_or_default().trim_start_matches("error: ").to_owned()
     }
 }
 
