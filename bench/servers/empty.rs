@@ -9,6 +9,8 @@ use tonic::body::Body;
 use tonic::server::Grpc;
 use tonic_prost::ProstCodec;
 use tower::service_fn;
+// For the allocator that pods have.
+use writ as _;
 use writ_cluster::Port;
 
 use super::Server;

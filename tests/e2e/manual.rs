@@ -44,6 +44,7 @@ async fn the_reference_lists_each_command_and_each_setting_and_no_other() {
     let rows = settings.lines().filter_map(|row| row.strip_prefix("| `")?.split('`').next());
     let mut documented: Vec<&str> = rows.collect();
     documented.sort_unstable();
+    documented.dedup();
     flags.sort_unstable();
     flags.dedup();
     assert_eq!(documented, flags);

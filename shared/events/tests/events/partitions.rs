@@ -60,7 +60,9 @@ async fn the_relay_keeps_partitions_ahead_and_drops_those_that_are_past_and_empt
 
     let _daemons = rig.start(&[FIRST]);
     rig.until_count("core.outbox_overflow", 0).await;
-    assert_eq!(rig.settled().await, (3, 0));
+    // The event of 2001 may be tombstoned as soon as it is delivered, so its effect is counted.
+    rig.settled().await;
+    assert_eq!(rig.effects(FIRST).await, [0, 1, 2]);
     let named = |name| format!("core.outbox_partitions() p WHERE p = {name}");
     assert_eq!(rig.count(&named(NAME_IN_THREE_MONTHS)).await, 1);
     assert_eq!(rig.count(&named("'outbox_2001_01'")).await, 0);
