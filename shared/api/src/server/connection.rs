@@ -11,7 +11,7 @@ use http::header::CONNECTION;
 use http::{HeaderValue, Request, Version};
 use hyper::body::Incoming;
 use hyper::service::service_fn;
-use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper_util::rt::TokioIo;
 use hyper_util::server::conn::auto::Builder;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
@@ -19,6 +19,7 @@ use tokio::time::{sleep, timeout};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::call::{Call, Ticket};
+use super::inline::{Arrivals, Inline};
 use super::warning::Warnable;
 use super::{Protocol, Server};
 use crate::clock::Moment;
@@ -69,7 +70,8 @@ async fn serve<P: Protocol>(
     link: Arc<Link<P>>,
     stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
 ) {
-    let mut builder = Builder::new(TokioExecutor::new());
+    let arrivals = Arrivals::default();
+    let (mut builder, mut calls) = (Builder::new(arrivals.clone()), Inline::new(arrivals));
     builder.http1().max_buf_size(4 * MAX_HEADER_BYTES as usize);
     builder.http2().max_concurrent_streams(MAX_STREAMS).max_header_list_size(MAX_HEADER_BYTES);
     builder.http2().auto_date_header(P::SPEAKS_HTTP1);
@@ -97,19 +99,19 @@ async fn serve<P: Protocol>(
     // In a task of its own, so that its timers are not polled with every frame.
     let mut ending = AbortOnDropHandle::new(tokio::spawn(link.clone().until_ending()));
     let is_silent = tokio::select! {
-        _ = &mut connection => return,
+        () = calls.drive(connection.as_mut()) => return,
         is_silent = &mut ending => is_silent.unwrap_or(true),
     };
     if !P::SPEAKS_HTTP1 {
         warn.store(true, Relaxed);
-        if timeout(NOTICE, &mut connection).await.is_ok() {
+        if timeout(NOTICE, calls.drive(connection.as_mut())).await.is_ok() {
             return;
         }
     }
     connection.as_mut().graceful_shutdown();
     let linger = if is_silent { NOTICE } else { LINGER };
     tokio::select! {
-        _ = connection => {}
+        () = calls.drive(connection) => {}
         _ = timeout(LAST_GRACE, link.until_quiet_for(linger)) => {}
     }
 }

@@ -2,6 +2,7 @@
 
 mod call;
 mod connection;
+mod inline;
 mod tls;
 mod warning;
 
