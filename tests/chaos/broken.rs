@@ -54,7 +54,7 @@ impl Mechanism {
             Self::ActivationOrder => (Promise::ActivationHasAnEnd, &[Kind::Reorder]),
             Self::LeaseCheck => (Promise::NeverStaleInSilence, &[Kind::Cut, Kind::BlackHole]),
             Self::Dedup => (Promise::EffectOnce, &[Kind::Redeliver]),
-            Self::DurableCommit => (Promise::AccountedFor, &[Kind::Kill, Kind::Kill, Kind::Crash]),
+            Self::DurableCommit => (Promise::AccountedFor, &[Kind::Strand]),
             Self::Grants => (Promise::ContextsApart, &[Kind::Reset]),
             Self::Restatement => (Promise::Rebuilds, &[Kind::Reset]),
         }

@@ -15,7 +15,9 @@ pub fn every_answer_is_accounted_for(history: &History, report: &mut Report) {
 
     let kills = |pod| {
         let faults = history.faults();
-        faults.filter(move |(_, it)| it.kind == Kind::Kill && it.target == Target::Node(pod))
+        faults.filter(move |(_, it)| {
+            matches!(it.kind, Kind::Kill | Kind::Strand) && it.target == Target::Node(pod)
+        })
     };
     let unsealed = verification["unsealed"].as_array().into_iter().flatten();
     let unsealed: Vec<&str> = unsealed.filter_map(|chain| chain["chain_id"].as_str()).collect();

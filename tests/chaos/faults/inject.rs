@@ -8,7 +8,7 @@ use tokio::time::sleep;
 
 use super::{Kind, Planned, Target, disk, events};
 use crate::history::Event;
-use crate::rig::{Link, Node, PROJECTORS, RELAYS, Rig};
+use crate::rig::{LEASE, Link, Node, PROJECTORS, RELAYS, Rig};
 
 const DELAY: Duration = Duration::from_millis(150);
 
@@ -29,6 +29,7 @@ impl Injection<'_> {
             Kind::Reset | Kind::Delay | Kind::Silence | Kind::Cut | Kind::BlackHole => {
                 self.on_link().await;
             }
+            Kind::Strand => self.strand().await,
             Kind::Crash => self.crash().await,
             Kind::FailOver => self.fail_over().await,
             Kind::Wipe | Kind::Corrupt | Kind::Unwritable => self.on_disk().await,
@@ -81,6 +82,16 @@ impl Injection<'_> {
             let mut daemon = node.daemon.borrow_mut();
             if daemon.was_started() { daemon.signal(Signal::SIGCONT) } else { daemon.spawn() }
         }
+    }
+
+    /// Whatever the pod answers in between cannot have reached the log.
+    async fn strand(&self) {
+        let Link { proxy, turn } = self.link();
+        let _turn = turn.lock().await;
+        proxy.black_hole();
+        sleep(LEASE / 4).await;
+        self.on_processes().await;
+        proxy.heal();
     }
 
     async fn on_link(&self) {

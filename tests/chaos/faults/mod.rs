@@ -17,6 +17,8 @@ pub use self::plan::plan;
 pub enum Kind {
     /// SIGKILL, and a restart later
     Kill,
+    /// A pod loses its link, goes on for a moment, and then gets SIGKILL
+    Strand,
     /// SIGSTOP, and SIGCONT later
     Freeze,
     /// SIGKILL of both relays, or of both projectors

@@ -37,7 +37,7 @@ pub fn plan(scenario: &Scenario<'_>) -> Vec<Planned> {
 fn leases_of(kind: Kind, dice: &mut StdRng) -> f64 {
     match kind {
         Kind::Reset | Kind::Silence | Kind::Redeliver | Kind::Reorder => 0.0,
-        Kind::Kill | Kind::Crash | Kind::FailOver => dice.random_range(0.0..1.0),
+        Kind::Kill | Kind::Strand | Kind::Crash | Kind::FailOver => dice.random_range(0.0..1.0),
         _ => dice.random_range(0.5..2.5),
     }
 }
@@ -50,6 +50,7 @@ fn target_of(kind: Kind, soak: bool, dice: &mut StdRng) -> Target {
         Kind::Outage => return *[Target::Relays, Target::Projectors].choose(dice).unwrap(),
         Kind::Wipe | Kind::Corrupt | Kind::Unwritable => replicas = PODS,
         Kind::Kill => replicas.start += usize::from(soak),
+        Kind::Strand => replicas = PODS.start + usize::from(soak)..PODS.end,
         Kind::Freeze => {}
         Kind::Reset | Kind::Delay | Kind::Silence | Kind::Cut | Kind::BlackHole => {
             match dice.random_range(0..12) {
