@@ -1,5 +1,5 @@
--- Worlds, their versions, and what was done to them. A daemon can change only a world's pointers
--- and a publisher's lease: every other row here is written once.
+-- Worlds, their versions, and what was done to them. A daemon can change only a world's pointers,
+-- an overlay's state and a publisher's lease: every other row here is written once.
 
 CREATE TABLE worlds.worlds (
     id uuid PRIMARY KEY,

@@ -12,7 +12,8 @@ CREATE TABLE platform.module_routing (
     PRIMARY KEY (org, domain, version)
 );
 
--- Projections have no foreign keys, since their events come in any order.
+-- Projections have no foreign keys, since their events come in any order. The signature is in the
+-- key, so that a forged approval cannot displace its signer's real one.
 CREATE TABLE platform.approvals (
     org text NOT NULL,
     domain text NOT NULL,
@@ -22,7 +23,7 @@ CREATE TABLE platform.approvals (
     signature text NOT NULL,
     approved_by text NOT NULL,
     approved_at timestamptz NOT NULL,
-    PRIMARY KEY (org, domain, version, signer)
+    PRIMARY KEY (org, domain, version, signer, format, signature)
 );
 
 CREATE TABLE platform.revocations (
@@ -89,6 +90,8 @@ CREATE TABLE platform.pods (
     address text NOT NULL,
     release text NOT NULL,
     on_lease_expiry text NOT NULL CHECK (on_lease_expiry IN ('refuse', 'serve-stale')),
+    -- Only for `writ doctor`. A pod takes its keys from its own settings.
+    trusted_keys text[] NOT NULL,
     started_at timestamptz NOT NULL DEFAULT now(),
     renewed_at timestamptz NOT NULL,
     expires_at timestamptz NOT NULL,
@@ -202,6 +205,9 @@ BEGIN
     END LOOP;
 END
 $$;
+
+CREATE TRIGGER note_wipe AFTER DELETE OR TRUNCATE ON platform.routing_changes
+    FOR EACH STATEMENT EXECUTE FUNCTION platform.note_change('all');
 
 GRANT SELECT ON platform.routes, platform.change_counter, platform.routing_changes
     TO writ_platform, writ_api;

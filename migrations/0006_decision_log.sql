@@ -8,6 +8,7 @@ CREATE TABLE platform.decision_log_chains (
     -- The last batch that retention deleted. The rest of the chain verifies from here.
     checkpoint_batch bigint,
     checkpoint_hash bytea,
+    checkpoint_at timestamptz,
     checkpoint_sealed boolean NOT NULL DEFAULT false
 );
 
@@ -134,7 +135,7 @@ CREATE FUNCTION platform.sweep_decision_log(keep interval, tombstone interval, b
 RETURNS bigint
 LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
     WITH oldest AS (
-        SELECT log.chain_id, log.batch, log.hash, log.sealed
+        SELECT log.chain_id, log.batch, log.hash, log.last_at, log.sealed
         FROM platform.decision_log AS log
         JOIN platform.decision_log_cursors AS counted
             ON counted.chain_id = log.chain_id AND counted.batch >= log.batch
@@ -146,6 +147,7 @@ LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
         UPDATE platform.decision_log_chains AS chain
         SET checkpoint_batch = last.batch,
             checkpoint_hash = last.hash,
+            checkpoint_at = last.last_at,
             checkpoint_sealed = last.sealed
         FROM (SELECT DISTINCT ON (chain_id) * FROM oldest ORDER BY chain_id, batch DESC) AS last
         WHERE chain.chain_id = last.chain_id AND last.batch > coalesce(chain.checkpoint_batch, -1)

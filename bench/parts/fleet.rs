@@ -8,7 +8,7 @@ use sqlx::postgres::PgListener;
 use tokio::sync::watch;
 use writ_daemon::{Database, Role};
 use writ_platform::changes::{self, CHANNEL};
-use writ_platform::lease::{Holder, Lease, OnLeaseExpiry};
+use writ_platform::lease::{Commit, Holder, Lease, OnLeaseExpiry};
 
 use super::{RULES, milliseconds, one};
 use crate::report::{Report, Series};
@@ -78,17 +78,25 @@ async fn pod(
     mut changed: watch::Receiver<()>,
 ) -> anyhow::Result<()> {
     let id = format!("simulated-{number}");
-    let holder =
-        Holder { address: id.clone(), id, duration: LEASE, on_expiry: OnLeaseExpiry::Refuse };
+    let holder = Holder {
+        address: id.clone(),
+        id,
+        duration: LEASE,
+        on_expiry: OnLeaseExpiry::Refuse,
+        trusted_keys: vec![],
+    };
     let (mut lease, mut applied, mut pause) = (Lease::new(holder), None, BEAT * number / size);
     loop {
-        let _ = tokio::time::timeout(std::mem::replace(&mut pause, BEAT), changed.changed()).await;
-        let mut connection = pool.acquire().await?;
-        lease.renew(&mut connection).await?;
-        if applied != Some(changes::last_change(&mut connection).await?) {
-            let up_to = changes::read(&mut connection, applied).await?.up_to;
-            lease.confirm(&mut connection, up_to).await?;
-            applied = Some(up_to);
+        let woken = tokio::time::timeout(std::mem::replace(&mut pause, BEAT), changed.changed());
+        let quick = woken.await.is_ok().then_some(Commit::Quick);
+        for commit in quick.into_iter().chain([Commit::Durable]) {
+            let db = &mut pool.acquire().await?;
+            lease.renew(db, commit).await?;
+            if commit == Commit::Quick || applied != Some(changes::last_change(db).await?) {
+                let up_to = changes::read(db, applied).await?.up_to;
+                lease.confirm(db, up_to, commit).await?;
+                applied = Some(up_to);
+            }
         }
     }
 }

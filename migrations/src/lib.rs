@@ -22,7 +22,7 @@ pub enum MigrationError {
         "cannot migrate: {0}; the login must own the database and, the first time, be allowed to \
          create roles"
     )]
-    Denied(MigrateError),
+    Denied(String),
     #[error("cannot migrate: {0}")]
     Failed(MigrateError),
 }
@@ -36,7 +36,7 @@ impl From<MigrateError> for MigrationError {
             | MigrateError::ExecuteMigration(sqlx::Error::Database(cause), _)
                 if cause.code().as_deref() == Some(INSUFFICIENT_PRIVILEGE) =>
             {
-                Self::Denied(error)
+                Self::Denied(cause.message().to_owned())
             }
             _ => Self::Failed(error),
         }

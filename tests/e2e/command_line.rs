@@ -47,6 +47,11 @@ async fn a_wrong_database_url_gets_one_line_that_keeps_the_password() {
         ("mysql://me:s3cret@127.0.0.1/db".to_owned(), "does not start with postgres://"),
         ("postgres://me:1/s3cret@127.0.0.1/db".to_owned(), "percent-encoded"),
         (format!("postgres://me:s3cret@{server}/db?sslmode=s3cret"), "sslmode"),
+        (
+            format!("postgres://me:s3cret@{server}/db?sslmod=verify-full"),
+            "\"sslmod\" is not one of",
+        ),
+        (format!("postgres://me:1?s3cret@{server}/db"), "stray '?'"),
         (format!("postgres://me:s3cret@{}/db", nothing.address()), "check that it is running"),
         (format!("postgres://writ:s3cret@{server}/postgres"), "password authentication failed"),
         (db.url() + "_gone", "does not exist"),

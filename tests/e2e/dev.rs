@@ -57,6 +57,7 @@ async fn it_serves_each_save_restarts_what_dies_and_keeps_its_data() {
     cli.write("doors/world.yaml", world("RED"));
     eventually("the save is live", async || answer(&cli).await == "RED").await;
 
+    cli.json(&["outbox", "handover", "0", "1"]).await;
     let (processes, key) = (dev.processes(), dev.setting("WRIT_API_KEY"));
     assert!(dev.end_with(Signal::SIGINT).await.success());
     assert!(!processes.iter().map(pid).any(is_running));
@@ -65,6 +66,8 @@ async fn it_serves_each_save_restarts_what_dies_and_keeps_its_data() {
     let mut dev = Dev::start(&cli, &["--pods", "1"]).await;
     assert_eq!(answer(&cli).await, "RED");
     assert_eq!(dev.setting("WRIT_API_KEY"), key);
+    // Only daemons of the current generation can carry this.
+    cli.json(&["rollback", "acme/doors", "--wait"]).await;
 
     if cfg!(target_os = "linux") {
         let processes = dev.processes();

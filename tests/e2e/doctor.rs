@@ -70,10 +70,32 @@ async fn a_database_that_cannot_be_used_is_the_only_finding() {
 }
 
 #[tokio::test]
+async fn a_pod_that_trusts_no_signer_of_an_active_version_fails() {
+    let system = System::start().await;
+    system.release("payments", PAYMENTS).await;
+    let other = system.cli.json(&["approver", "keygen", "other.key"]).await;
+    let pod = system.pod().with("trusted-keys", other["public_key"].as_str().unwrap());
+    let _pod = pod.started().await;
+    let visit = Visit::of(&system.cli, &[]).await;
+    visit.says("pods", "trusts no signer of the active version of acme/payments");
+    assert_eq!(visit.code, 1);
+
+    let approve = ["approve", "acme/payments", "1", "--approver-key", "other.key"];
+    system.cli.json(&approve).await;
+    system.settled().await;
+    assert!(!Visit::of(&system.cli, &[]).await.check("pods").contains("failed"));
+}
+
+async fn publish_an_event(db: &TestDb) {
+    let world = ["acme/doors".parse().unwrap()];
+    writ_platform::routing::request_resync(&db.pool("writ_platform"), &world).await.unwrap();
+}
+
+#[tokio::test]
 async fn with_nothing_running_it_says_what_to_start() {
     let (db, elsewhere) = (TestDb::new().await, TestDb::empty().await);
     let cli = cli_on(&db);
-    cli.json(&["resync"]).await;
+    publish_an_event(&db).await;
     let visit = Visit::of(&cli, &["--max-lag=0s"]).await;
     visit.says("listen", "ok:");
     visit.says("relay", "no change reaches the pods => start outbox-relay");
@@ -154,9 +176,9 @@ async fn a_working_system_is_well_until_each_part_is_broken() {
 async fn dead_letters_stranded_work_and_a_read_only_database_fail() {
     let db = TestDb::new().await;
     let cli = cli_on(&db);
-    cli.json(&["resync"]).await;
+    publish_an_event(&db).await;
     sql(&db, "UPDATE core.outbox SET status = 'failed'").await;
-    cli.json(&["resync"]).await;
+    publish_an_event(&db).await;
     sql(&db, "UPDATE core.outbox SET generation = 3 WHERE status = 'pending'").await;
     sql(&db, &format!("ALTER DATABASE {} SET default_transaction_read_only = on", db.name())).await;
     let visit = Visit::of(&cli, &[]).await;

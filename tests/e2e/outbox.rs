@@ -36,10 +36,18 @@ async fn an_operator_finds_a_dead_letter_mends_its_cause_and_replays_it() {
     let dead = cli.json(&list).await["events"][0].clone();
     assert_eq!((&dead["event_type"], &dead["attempts"]), (&json!(PUBLISHED), &json!(5)));
     let id = dead["event_id"].as_str().unwrap();
-    for other in [["--until", "1h"], ["--source", "platform"], ["--type", "x'"], ["--handler", "x"]]
-    {
+    for other in [
+        ["--until", "1h"],
+        ["--source", "platform"],
+        ["--type", "agent.task.dispatched"],
+        ["--handler", "platform.approvals"],
+    ] {
         let listed = cli.json(&[&["outbox", "list"][..], &other].concat()).await;
         assert_eq!(listed["events"], json!([]), "{other:?}");
+    }
+    for misspelt in [["list", "--type", "x'"], ["replay", "--handler", "x"]] {
+        let failure = cli.json_with_exit(1, &[&["outbox"][..], &misspelt].concat()).await;
+        assert_eq!(failure["error"]["kind"], "not_found", "{misspelt:?}");
     }
     let page = cli.json(&["outbox", "list", "--limit", "1"]).await;
     let rest = cli.json(&["outbox", "list", "--before", page["next"].as_str().unwrap()]).await;

@@ -36,7 +36,7 @@ struct Settings {
 
     /// Where the source reports are served
     #[arg(long, env = "WRIT_HTTP_LISTEN", value_name = "HOST:PORT", value_parser = parse_address)]
-    #[arg(default_value = "127.0.0.1:8081")]
+    #[arg(default_value_t = Process::UPLOADER_HTTP)]
     http_listen: SocketAddr,
 
     /// The bearer token of the source reports; required unless they are served on loopback

@@ -46,8 +46,12 @@ pub enum Command {
     Doctor(crate::doctor::Args),
     #[command(flatten)]
     Setup(crate::setup::Command),
-    #[command(flatten)]
+    /// Inspect the events that carry every change, and replay dead letters
+    #[command(subcommand, after_help = "Example:\n  writ outbox list --status failed")]
     Outbox(crate::outbox::Command),
+    /// Check the stored bundles and sources, and mend them
+    #[command(subcommand, after_help = "Example:\n  writ store verify")]
+    Store(crate::store::Command),
 }
 
 impl Command {
@@ -61,6 +65,7 @@ impl Command {
             Self::Releases(command) => crate::releases::run(command, session).await,
             Self::Serving(command) => crate::serving::run(command, session).await,
             Self::Setup(command) => crate::setup::run(command, session).await,
+            Self::Store(command) => crate::store::run(command, session).await,
         }
     }
 }

@@ -11,6 +11,7 @@ mod outbox;
 mod releases;
 mod serving;
 mod setup;
+mod store;
 
 use std::process::ExitCode;
 

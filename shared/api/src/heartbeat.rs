@@ -1,16 +1,18 @@
 //! Keeps the pod's view current and its lease held.
 
+use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures::future::join_all;
 use sqlx::PgPool;
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 use writ_bundle::WorldId;
 use writ_daemon::{Health, within};
 use writ_events::Listener;
 use writ_platform::changes::{self, ChangeNumber, Changes, WorldChange};
-use writ_platform::lease::Lease;
+use writ_platform::lease::{Commit, Lease};
 use writ_platform::log::DecisionLog;
 
 use crate::clock::Moment;
@@ -21,6 +23,8 @@ use crate::view::{View, Views, World, Worlds};
 const BEATS_IN_A_LEASE: u32 = 5;
 /// How soon a beat follows one that failed, or is brought forward by a waiting request.
 const SOON: Duration = Duration::from_millis(250);
+/// How long an activation is held back while its modules load.
+const LONGEST_WARM_UP: Duration = Duration::from_millis(250);
 const LONGEST_PATIENCE: Duration = Duration::from_secs(10);
 
 pub struct Heartbeat {
@@ -39,10 +43,18 @@ impl Heartbeat {
     }
 
     pub async fn run(&mut self, mut listener: Listener) -> Infallible {
-        let period = self.lease.holder().duration / BEATS_IN_A_LEASE;
-        let mut failures = 0;
+        let (period, mut failures, mut notified) = (self.period(), 0, false);
         loop {
-            let outcome = self.beat(self.patience(failures)).await;
+            let patience = self.patience(failures);
+            let renewed = self.decider.views.hold().view().map(|view| view.renewed);
+            let beats = async {
+                // So that `--wait` ends without two more waits for the disk.
+                if let Some(renewed) = renewed.filter(|_| notified && failures == 0) {
+                    self.beat(Commit::Quick, renewed, patience).await?;
+                }
+                self.beat(Commit::Durable, Moment::now(), patience).await
+            };
+            let outcome = beats.await;
             match &outcome {
                 Ok(()) if failures > 0 => tracing::info!("the lease is being renewed again"),
                 Err(error) if failures == 0 => {
@@ -58,35 +70,45 @@ impl Heartbeat {
                 sleep(SOON).await;
                 self.decider.views.wanted().await;
             };
-            tokio::select! {
-                () = listener.woken() => {}
-                () = wanted => {}
-                () = sleep(pause) => {}
-            }
+            notified = tokio::select! {
+                () = listener.woken() => true,
+                () = wanted => false,
+                () = sleep(pause) => false,
+            };
         }
     }
 
-    /// The order is what `--wait` relies on: renew and commit, read, apply, extend, confirm.
-    async fn beat(&mut self, patience: Duration) -> sqlx::Result<()> {
+    /// The order is what `--wait` relies on: renew and commit, read, apply, extend, confirm. The lease
+    /// counts from `renewed`, which must lie before a durable renewal.
+    async fn beat(
+        &mut self,
+        commit: Commit,
+        renewed: Moment,
+        patience: Duration,
+    ) -> sqlx::Result<()> {
         let pool = self.pool.clone();
-        let renewed = Moment::now();
-        let renewal = within(&pool, patience, async |db| self.lease.renew(db).await).await?;
+        let renewal =
+            within(&pool, patience, async |db| self.lease.renew(db, commit).await).await?;
         if renewal.history_lost {
             self.start_afresh();
         }
         // Unconfirmed progress may be of changes that a fail-over has lost.
         let since = self.applied.filter(|applied| *applied == renewal.confirmed);
         let read = within(&pool, patience * 3, async |db| match since {
-            Some(since) if changes::last_change(db).await? == since => Ok(None),
+            Some(since)
+                if commit == Commit::Durable && changes::last_change(db).await? == since =>
+            {
+                Ok(None)
+            }
             _ => changes::read(db, since).await.map(Some),
         });
         let changes = read.await?;
         let up_to = changes.as_ref().map(|changes| changes.up_to);
-        self.publish(changes, renewed);
+        self.publish(changes, renewed).await;
 
         let Some(up_to) = up_to else { return Ok(()) };
         self.applied = Some(up_to);
-        within(&pool, patience, async |db| self.lease.confirm(db, up_to).await).await
+        within(&pool, patience, async |db| self.lease.confirm(db, up_to, commit).await).await
     }
 
     /// Removes the pod's row, so that nothing waits for it.
@@ -95,6 +117,10 @@ impl Heartbeat {
         if let Err(error) = left.await {
             tracing::warn!(%error, "the pod stays in the fleet until its lease runs out");
         }
+    }
+
+    fn period(&self) -> Duration {
+        self.lease.holder().duration / BEATS_IN_A_LEASE
     }
 
     /// Short enough that a silent connection is replaced within a lease of the usual length. It
@@ -114,7 +140,7 @@ impl Heartbeat {
         self.metrics.resets.increment(1);
     }
 
-    fn publish(&self, changes: Option<Changes>, renewed: Moment) {
+    async fn publish(&self, changes: Option<Changes>, renewed: Moment) {
         let Decider { views, loader, .. } = &*self.decider;
         let lease = self.lease.holder().duration;
         let before = views.hold().view().cloned();
@@ -130,18 +156,13 @@ impl Heartbeat {
                 access = Arc::new(access.replaced_by(replacement));
             }
         }
+        self.warm_up(&earlier, &worlds, &touched).await;
         // A twentieth sooner than the row says, for clocks that run at different speeds.
         let deadline = renewed + (lease - lease / 20);
-        views.publish(View { worlds: worlds.clone(), access, renewed, deadline });
+        views.publish(View { worlds, access, renewed, deadline });
 
-        for (id, change) in &touched {
-            let was = earlier.get(id.org(), id.domain());
-            if self.applied.is_some() {
-                self.report_activation(id, was, change);
-            }
-            if let (Some(was), Some(is)) = (was, worlds.get(id.org(), id.domain())) {
-                self.preload(was, is, change);
-            }
+        for (id, change) in touched.iter().filter(|_| self.applied.is_some()) {
+            self.report_activation(id, earlier.get(id.org(), id.domain()), change);
         }
     }
 
@@ -159,18 +180,25 @@ impl Heartbeat {
         self.metrics.activation_lag.record(active.age);
     }
 
-    /// Compiles the actions that are in use for the version that is active, and for one that has
-    /// just been approved, so that its activation brings no slow request.
-    fn preload(&self, was: &World, is: &World, change: &WorldChange) {
-        let in_use =
-            was.active_release().map(|release| release.loaded_actions()).unwrap_or_default();
-        let Some((active, _)) = is.active.filter(|_| !in_use.is_empty()) else { return };
-        let next = change.versions.iter().map(|(version, _)| *version).filter(|new| *new > active);
-        for version in [Some(active), next.max()].into_iter().flatten() {
-            if let Ok(release) = is.release(version) {
-                self.decider.loader.preload(release.clone(), in_use.clone());
-            }
+    /// Compiles the actions that are in use for the active version, and for one that has just been
+    /// approved. It waits a little for the first, so that an activation brings no slow request.
+    async fn warm_up(&self, was: &Worlds, is: &Worlds, touched: &BTreeMap<WorldId, WorldChange>) {
+        let mut loads = Vec::new();
+        for (id, change) in touched {
+            let [was, is] = [was, is].map(|worlds| worlds.get(id.org(), id.domain()));
+            let in_use = was.and_then(World::active_release).map(|old| old.loaded_actions());
+            let in_use = in_use.filter(|actions| !actions.is_empty());
+            let (Some(is), Some(in_use)) = (is, in_use) else { continue };
+            let Some((active, _)) = is.active else { continue };
+            let preload = |version| {
+                let release = is.release(version).ok()?;
+                Some(self.decider.loader.preload(release.clone(), in_use.clone()))
+            };
+            loads.extend(preload(active));
+            let newest = change.versions.iter().map(|(version, _)| *version).max();
+            newest.filter(|newest| *newest > active).and_then(preload);
         }
+        let _ = timeout(self.period().min(LONGEST_WARM_UP), join_all(loads)).await;
     }
 }
 
@@ -185,6 +213,6 @@ pub async fn follow_readiness(views: &Views, health: &Health) -> Infallible {
         let left = held.view().map(|view| view.deadline.since(now)).filter(|left| !left.is_zero());
         drop(held);
         let pause = left.map_or(LONGEST_SLEEP, |left| left.min(LONGEST_SLEEP));
-        let _ = tokio::time::timeout(pause, published.changed()).await;
+        let _ = timeout(pause, published.changed()).await;
     }
 }

@@ -8,6 +8,7 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tokio::time::{Instant, sleep, timeout_at};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
+use writ_bundle::TrustedKeys;
 use writ_daemon::{Daemon, every, listen};
 use writ_events::Listener;
 use writ_platform::changes::CHANNEL;
@@ -30,11 +31,12 @@ const LISTENER_PING_PERIOD: Duration = Duration::from_secs(10);
 
 /// Runs a pod until it has been told to stop and has drained.
 pub async fn serve(daemon: Daemon, settings: PodSettings) -> anyhow::Result<()> {
-    let server = start_serving(&daemon, settings)?;
+    let trusted = trusted_keys(&settings)?;
+    let holder = holder(&daemon, &settings, &trusted);
+    let server = start_serving(&daemon, settings, trusted)?;
     if !daemon.wait_for_schema().await? {
         return Ok(());
     }
-    let holder = holder(&daemon, &server.settings);
     let log_settings = LogSettings {
         pod: holder.id.clone(),
         mode: server.settings.decision_log,
@@ -61,12 +63,20 @@ pub async fn serve(daemon: Daemon, settings: PodSettings) -> anyhow::Result<()> 
     Ok(())
 }
 
-/// Binds both ports, and puts behind them all that needs no database.
-fn start_serving(daemon: &Daemon, settings: PodSettings) -> anyhow::Result<Arc<Server>> {
-    let trusted = settings.trusted_keys.clone().context(
+fn trusted_keys(settings: &PodSettings) -> anyhow::Result<TrustedKeys> {
+    let given = settings.trusted_keys.as_ref().context(
         "no key is trusted; set --trusted-keys or WRIT_TRUSTED_KEYS to the public key that `writ \
          approver keygen FILE` prints",
     )?;
+    given.expose().parse().context("cannot use --trusted-keys")
+}
+
+/// Binds both ports, and puts behind them all that needs no database.
+fn start_serving(
+    daemon: &Daemon,
+    settings: PodSettings,
+    trusted: TrustedKeys,
+) -> anyhow::Result<Arc<Server>> {
     ensure!(
         settings.shutdown_delay < daemon.drain_timeout,
         "--shutdown-delay leaves no time to drain; make it shorter than --drain-timeout"
@@ -118,7 +128,7 @@ async fn keep_tls_current(server: Arc<Server>) {
     }
 }
 
-fn holder(daemon: &Daemon, settings: &PodSettings) -> Holder {
+fn holder(daemon: &Daemon, settings: &PodSettings, trusted: &TrustedKeys) -> Holder {
     let host = || nix::unistd::gethostname().ok()?.into_string().ok();
     let name = settings.pod_name.clone().or_else(host).unwrap_or_else(|| "pod".to_owned());
     Holder {
@@ -126,6 +136,7 @@ fn holder(daemon: &Daemon, settings: &PodSettings) -> Holder {
         address: daemon.grpc_listen.to_string(),
         duration: settings.lease,
         on_expiry: settings.on_lease_expiry,
+        trusted_keys: trusted.signers(),
     }
 }
 

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::{BoolishValueParser, RangedU64ValueParser};
-use writ_bundle::{NameError, TrustedKeys, check_name};
-use writ_daemon::{parse_address, parse_duration, parse_size};
+use writ_bundle::{NameError, check_name};
+use writ_daemon::{Process, Secret, parse_address, parse_duration, parse_period, parse_size};
 use writ_platform::lease::OnLeaseExpiry;
 use writ_platform::log::LogMode;
 
@@ -14,12 +14,13 @@ use writ_platform::log::LogMode;
 #[command(next_help_heading = "Settings of a pod", about = None, long_about = None)]
 pub struct PodSettings {
     /// The approvers' public keys, separated by commas. Only what one of them signed is run
-    #[arg(long, env = "WRIT_TRUSTED_KEYS", value_name = "KEYS")]
-    pub(crate) trusted_keys: Option<TrustedKeys>,
+    #[arg(long, env = "WRIT_TRUSTED_KEYS", value_name = "KEYS", hide_env_values = true)]
+    // Parsed later, since clap would repeat a secret key that was given by mistake.
+    pub(crate) trusted_keys: Option<Secret>,
 
     /// Where the HTTP API is served
     #[arg(long, env = "WRIT_HTTP_LISTEN", value_name = "HOST:PORT", value_parser = parse_address)]
-    #[arg(default_value = "127.0.0.1:8080")]
+    #[arg(default_value_t = Process::POD_HTTP)]
     pub(crate) http_listen: SocketAddr,
 
     /// The certificate chain for gRPC and HTTP, as PEM. It is read again when it changes
@@ -40,7 +41,7 @@ pub struct PodSettings {
 
     /// How long the pod may answer without confirming its routing
     #[arg(long, env = "WRIT_LEASE", value_name = "DURATION", default_value = "30s")]
-    #[arg(value_parser = parse_period)]
+    #[arg(value_parser = parse_period::<100>)]
     pub(crate) lease: Duration,
 
     /// What it does after that: refuse, or serve-stale and mark each answer
@@ -87,7 +88,7 @@ pub struct PodSettings {
 
     /// A call that has waited this long for a thread is refused
     #[arg(long, env = "WRIT_MAX_QUEUE_DELAY", value_name = "DURATION", default_value = "1s")]
-    #[arg(value_parser = parse_period)]
+    #[arg(value_parser = parse_period::<100>)]
     pub(crate) max_queue_delay: Duration,
 
     /// How many connections each of the two ports holds open
@@ -97,17 +98,17 @@ pub struct PodSettings {
 
     /// When a client is asked to reconnect, give or take a tenth, so that new pods get traffic
     #[arg(long, env = "WRIT_MAX_CONNECTION_AGE", value_name = "DURATION", default_value = "5m")]
-    #[arg(value_parser = parse_period)]
+    #[arg(value_parser = parse_period::<100>)]
     pub(crate) max_connection_age: Duration,
 
     /// How long a connection may go without a call
     #[arg(long, env = "WRIT_IDLE_TIMEOUT", value_name = "DURATION", default_value = "75s")]
-    #[arg(value_parser = parse_period)]
+    #[arg(value_parser = parse_period::<100>)]
     pub(crate) idle_timeout: Duration,
 
     /// How long a TLS handshake, a request's body, or a first HTTP request may take to arrive
     #[arg(long, env = "WRIT_REQUEST_TIMEOUT", value_name = "DURATION", default_value = "10s")]
-    #[arg(value_parser = parse_period)]
+    #[arg(value_parser = parse_period::<100>)]
     pub(crate) request_timeout: Duration,
 
     /// How long the pod goes on serving after SIGTERM, while it reports that it is not ready
@@ -126,13 +127,6 @@ fn count() -> RangedU64ValueParser<usize> {
 
 fn parse_name(text: &str) -> Result<String, NameError> {
     check_name("pod", text).map(|()| text.to_owned())
-}
-
-fn parse_period(text: &str) -> Result<Duration, String> {
-    match parse_duration(text)? {
-        period if period < Duration::from_millis(100) => Err("the least is 100ms".to_owned()),
-        period => Ok(period),
-    }
 }
 
 fn parse_memory(text: &str) -> Result<usize, String> {

@@ -21,6 +21,8 @@ pub enum KeyError {
          keygen` prints it"
     )]
     NotPublic,
+    #[error("that is a secret key; for its public half, run: writ approver show FILE")]
+    Secret,
     #[error("not an approver key; make one with: writ approver keygen FILE")]
     NotSecret,
     #[error("no public key is given; `writ approver keygen FILE` prints one")]
@@ -160,8 +162,9 @@ impl TrustedKeys {
         self.0.iter().find(has_signed).copied()
     }
 
-    pub fn keys(&self) -> &[PublicKey] {
-        &self.0
+    /// As an approval names its signer.
+    pub fn signers(&self) -> Vec<String> {
+        self.0.iter().map(PublicKey::to_string).collect()
     }
 }
 
@@ -175,6 +178,9 @@ impl FromStr for TrustedKeys {
     type Err = KeyError;
 
     fn from_str(text: &str) -> Result<Self, KeyError> {
+        if text.contains(SECRET_PREFIX) {
+            return Err(KeyError::Secret);
+        }
         let listed = text.split([',', '\n']).filter(|key| !key.trim().is_empty());
         let keys: Vec<PublicKey> = listed.map(str::parse).collect::<Result<_, _>>()?;
         if keys.is_empty() { Err(KeyError::NoneTrusted) } else { Ok(Self(keys)) }

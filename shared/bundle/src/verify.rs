@@ -99,10 +99,6 @@ impl VerifiedBundle {
         self.hash
     }
 
-    pub fn bundle(&self) -> &Bundle {
-        &self.bundle
-    }
-
     pub fn manifest(&self) -> &Manifest {
         &self.bundle.manifest
     }

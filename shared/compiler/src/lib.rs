@@ -28,7 +28,7 @@ pub use compile::{
 pub use context::read_context;
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use diff::{WorldDiff, diff};
-pub use emit::{EmittedAction, ExpressionError, GENERATOR_REVISION, Place, build_action, evaluate};
+pub use emit::{EmittedAction, ExpressionError, Place, build_action, evaluate};
 pub use files::{
     SourceFile, SourcePath, StoredSourceError, WorldSource, decode_text, is_world_folder,
     source_paths,

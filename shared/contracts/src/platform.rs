@@ -67,6 +67,8 @@ pub struct TaskDispatched {
 }
 event!(TaskDispatched, "agent.task.dispatched", Platform -> Some(Context::Platform));
 
+pub const MAX_LINEAGE: usize = 100;
+
 /// A person has approved a proposed rule, and worlds is asked to take it in.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CandidatePublished {
@@ -77,7 +79,8 @@ pub struct CandidatePublished {
     pub rule_text: String,
     /// The id of the version that the rule was written against.
     pub authority_version_id: Uuid,
-    /// The ids of that version's ancestors, from its parent back to the first version.
+    /// The ids of that version's ancestors, from its parent backwards. Only the first
+    /// [`MAX_LINEAGE`] count.
     pub authority_lineage: Vec<Uuid>,
     pub published_at: DateTime<Utc>,
     pub published_by_user_id: Option<String>,

@@ -15,11 +15,11 @@ mod settings;
 mod telemetry;
 
 pub use daemon::{Daemon, run};
-pub use database::{Borrowed, Database, DatabaseError, Role, within};
+pub use database::{Borrowed, Database, DatabaseError, Role, STATEMENT_DEADLINE, within};
 pub use health::Health;
 pub use jobs::every;
 pub use listen::{ListenError, listen};
 pub use process::Process;
 pub use secret::{Secret, SecretError};
-pub use settings::{DaemonSettings, LogFormat, parse_address, parse_duration, parse_size};
+pub use settings::{DaemonSettings, parse_address, parse_duration, parse_period, parse_size};
 pub use telemetry::{Telemetry, on_scrape, printable};

@@ -1,6 +1,6 @@
 //! The four daemons.
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
 use crate::Role;
 
@@ -13,6 +13,9 @@ pub enum Process {
 }
 
 impl Process {
+    pub const POD_HTTP: SocketAddr = loopback(8080);
+    pub const UPLOADER_HTTP: SocketAddr = loopback(8081);
+
     /// The name of its binary.
     pub fn name(self) -> &'static str {
         match self {
@@ -33,16 +36,23 @@ impl Process {
     }
 
     pub fn default_grpc(self) -> SocketAddr {
-        (Ipv4Addr::LOCALHOST, 50051 + self as u16).into()
+        loopback(50051 + self as u16)
     }
 
     /// Only pods and the uploader serve HTTP beside their probes.
     pub fn default_http(self) -> Option<SocketAddr> {
-        let address = (Ipv4Addr::LOCALHOST, 8080 + self as u16).into();
-        matches!(self, Self::Pod | Self::Uploader).then_some(address)
+        match self {
+            Self::Pod => Some(Self::POD_HTTP),
+            Self::Uploader => Some(Self::UPLOADER_HTTP),
+            Self::Relay | Self::Projector => None,
+        }
     }
 
     pub fn default_ops(self) -> SocketAddr {
-        (Ipv4Addr::LOCALHOST, 9464 + self as u16).into()
+        loopback(9464 + self as u16)
     }
+}
+
+const fn loopback(port: u16) -> SocketAddr {
+    SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), port)
 }

@@ -48,7 +48,7 @@ pub struct DaemonSettings {
     #[arg(value_parser = parse_duration)]
     pub drain_timeout: Duration,
 
-    /// [default: json, or text on a terminal]
+    /// How log lines are written [default: json, or text on a terminal]
     #[arg(long, env = "WRIT_LOG_FORMAT", value_name = "FORMAT", ignore_case = true)]
     pub(crate) log_format: Option<LogFormat>,
 
@@ -89,6 +89,15 @@ pub fn parse_duration(text: &str) -> Result<Duration, String> {
         Ok(duration) if duration <= LONGEST_DURATION => Ok(duration),
         Ok(_) => Err("that is over 100 years".to_owned()),
         Err(_) => Err("write a duration with its unit, such as 500ms, 30s, 5m or 7d".to_owned()),
+    }
+}
+
+/// For a period, which would spin at zero. Postgres counts its timeouts in 32 bits of milliseconds.
+pub fn parse_period<const LEAST_MILLIS: u64>(text: &str) -> Result<Duration, String> {
+    let (least, most) = (Duration::from_millis(LEAST_MILLIS), Duration::from_secs(7 * 24 * 3600));
+    match parse_duration(text)? {
+        period if (least..=most).contains(&period) => Ok(period),
+        _ => Err(format!("it must be from {least:?} to 7d")),
     }
 }
 

@@ -1,12 +1,7 @@
 //! How a relay or consumer reaches Postgres.
 
-use std::time::Duration;
-
 use sqlx::PgPool;
 use sqlx::postgres::PgConnectOptions;
-
-/// How long one of this crate's statements may take before its connection is given up for dead.
-pub(crate) const STATEMENT_DEADLINE: Duration = Duration::from_secs(10);
 
 #[derive(Clone)]
 pub struct Connections {

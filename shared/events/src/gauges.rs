@@ -5,10 +5,9 @@ use std::time::Duration;
 use metrics::{describe_gauge, gauge};
 use sqlx::PgPool;
 use tokio_util::sync::CancellationToken;
-use writ_daemon::{every, within};
+use writ_daemon::{STATEMENT_DEADLINE, every, within};
 
 use crate::Context;
-use crate::connections::STATEMENT_DEADLINE;
 use crate::operate::{Backlog, UNFINISHED};
 
 /// The gauges count the whole backlog, so they are read less often than it is polled.

@@ -30,4 +30,3 @@ pub use publish::{MAX_PAYLOAD_BYTES, PublishError, publish, publish_in, set_proc
 pub use relay::Relay;
 pub use retention::{RetentionSetting, sweep};
 pub use settings::{HandlerSettings, OutboxSettings, SettingsError};
-pub use writ_daemon::within;

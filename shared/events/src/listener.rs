@@ -12,9 +12,7 @@ use tokio::sync::Notify;
 use tokio::time::{sleep, timeout};
 use tokio_util::task::AbortOnDropHandle;
 use uuid::Uuid;
-use writ_daemon::within;
-
-use crate::connections::STATEMENT_DEADLINE;
+use writ_daemon::{STATEMENT_DEADLINE, within};
 
 const FIRST_BACKOFF: Duration = Duration::from_secs(1);
 const LAST_BACKOFF: Duration = Duration::from_secs(30);

@@ -6,9 +6,8 @@ use std::time::Duration;
 use metrics::{counter, describe_counter};
 use sqlx::{AssertSqlSafe, PgPool};
 use tokio_util::sync::CancellationToken;
-use writ_daemon::{every, parse_duration, within};
+use writ_daemon::{STATEMENT_DEADLINE, every, parse_duration, within};
 
-use crate::connections::STATEMENT_DEADLINE;
 use crate::{OutboxSettings, SettingsError};
 
 /// Small, so that a sweep holds few locks and not for long.
@@ -145,6 +144,10 @@ impl Policy {
             let rows =
                 within(pool, STATEMENT_DEADLINE, async |db| batch.fetch_one(db).await).await?;
             if rows == 0 {
+                if total > 0 {
+                    let kept_days = self.keep_seconds / 86_400.0;
+                    tracing::info!(policy = self.name, rows = total, kept_days, "swept old rows");
+                }
                 return Ok(total);
             }
             counted.increment(rows.unsigned_abs());

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use writ_daemon::parse_duration;
+use writ_daemon::{parse_duration, parse_period};
 
 use crate::RetentionSetting;
 
@@ -29,12 +29,12 @@ pub enum SettingsError {
 pub struct OutboxSettings {
     /// How often to look for events when no notification comes
     #[arg(long, env = "WRIT_OUTBOX_POLL", value_name = "DURATION", default_value = "5s")]
-    #[arg(value_parser = parse_period)]
+    #[arg(value_parser = parse_period::<1>)]
     pub outbox_poll: Duration,
 
     /// How often the listener pings itself, and how long it waits to hear the ping
     #[arg(long, env = "WRIT_LISTENER_PING", value_name = "DURATION", default_value = "10s")]
-    #[arg(value_parser = parse_period)]
+    #[arg(value_parser = parse_period::<1>)]
     pub listener_ping: Duration,
 
     /// How long rows are kept and then tombstoned, such as outbox=45d+7d; separate with commas
@@ -44,7 +44,7 @@ pub struct OutboxSettings {
 
     /// How often old rows are swept
     #[arg(long, env = "WRIT_SWEEP_PERIOD", value_name = "DURATION", default_value = "10m")]
-    #[arg(value_parser = parse_period)]
+    #[arg(value_parser = parse_period::<1>)]
     pub sweep_period: Duration,
 }
 
@@ -54,17 +54,17 @@ pub struct OutboxSettings {
 pub struct HandlerSettings {
     /// How long a handler may work on one event
     #[arg(long, env = "WRIT_HANDLER_TIMEOUT", value_name = "DURATION", default_value = "20s")]
-    #[arg(value_parser = parse_period)]
+    #[arg(value_parser = parse_period::<1>)]
     pub handler_timeout: Duration,
 
     /// How long a killed or frozen process keeps the events that it has claimed
     #[arg(long, env = "WRIT_CLAIM_TIMEOUT", value_name = "DURATION", default_value = "30s")]
-    #[arg(value_parser = parse_period)]
+    #[arg(value_parser = parse_period::<1>)]
     pub claim_timeout: Duration,
 
     /// The longest wait before a failed event's first retry; it doubles with each, up to 5m
     #[arg(long, env = "WRIT_RETRY_DELAY", value_name = "DURATION", default_value = "1s")]
-    #[arg(value_parser = parse_period)]
+    #[arg(value_parser = parse_period::<1>)]
     pub retry_delay: Duration,
 
     /// How long handlers may go on after SIGTERM before their events are handed to a peer
@@ -97,11 +97,4 @@ fn declared_defaults<Settings: clap::Args>() -> Settings {
     let command = Settings::augment_args(clap::Command::new("defaults"));
     let matches = command.mut_args(|flag| flag.env(None)).get_matches_from(["defaults"]);
     Settings::from_arg_matches(&matches).unwrap_or_else(|error| error.exit())
-}
-
-/// Zero would spin, and Postgres counts its timeouts in 32 bits of milliseconds.
-fn parse_period(text: &str) -> Result<Duration, String> {
-    let period = parse_duration(text)?;
-    let allowed = Duration::from_millis(1)..=Duration::from_secs(7 * 24 * 3600);
-    if allowed.contains(&period) { Ok(period) } else { Err("it must be from 1ms to 7d".to_owned()) }
 }

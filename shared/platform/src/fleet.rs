@@ -39,6 +39,7 @@ pub struct PodStatus {
     pub address: String,
     pub release: String,
     pub on_lease_expiry: OnLeaseExpiry,
+    pub trusted_keys: Vec<String>,
     pub state: PodState,
     pub started_at: DateTime<Utc>,
     pub renewed_at: DateTime<Utc>,
@@ -77,6 +78,21 @@ pub async fn list(pool: &PgPool) -> sqlx::Result<Vec<PodStatus>> {
     .await
 }
 
+/// Each pod with a lease that trusts no signer of some active version, with those worlds.
+pub async fn distrusting(pool: &PgPool) -> sqlx::Result<Vec<(String, Vec<String>)>> {
+    sqlx::query_as(
+        "SELECT id, array_agg(org || '/' || domain ORDER BY org, domain)
+         FROM platform.pods, platform.world_model_active_version active
+         WHERE expires_at > now() AND version IS NOT NULL AND NOT EXISTS (
+             SELECT FROM platform.approvals
+             WHERE (org, domain, version) = (active.org, active.domain, active.version)
+               AND signer = ANY (trusted_keys))
+         GROUP BY id ORDER BY id",
+    )
+    .fetch_all(pool)
+    .await
+}
+
 /// Stops waiting for a pod whose lease has run out. `pod` is an id, or a pod's name, which stands
 /// for each of its silent runs. Returns the ids that were forgotten.
 pub async fn forget(pool: &PgPool, pod: &str) -> Result<Vec<String>, ForgetError> {
@@ -100,13 +116,12 @@ pub async fn forget(pool: &PgPool, pod: &str) -> Result<Vec<String>, ForgetError
 }
 
 /// The platform's share of `writ restored`; it needs the owner. Every pod reads everything again.
-/// A pod that was alive at the backup may hold a lease that the backup knows nothing of, so it is
-/// waited for through one more lease.
+/// Any of them may hold a lease that the backup knows nothing of, so each is waited for through one
+/// more lease.
 pub async fn restored(connection: &mut PgConnection) -> sqlx::Result<()> {
     sqlx::query(
         "UPDATE platform.pods
-         SET renewed_at = now(), expires_at = now() + (expires_at - renewed_at)
-         WHERE expires_at > (SELECT max(renewed_at) FROM platform.pods)",
+         SET renewed_at = now(), expires_at = now() + (expires_at - renewed_at)",
     )
     .execute(&mut *connection)
     .await?;

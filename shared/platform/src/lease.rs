@@ -44,6 +44,15 @@ pub struct Holder {
     pub address: String,
     pub duration: Duration,
     pub on_expiry: OnLeaseExpiry,
+    pub trusted_keys: Vec<String>,
+}
+
+/// Whether a write to the row waits for the disk, and for a synchronous standby.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Commit {
+    Durable,
+    /// A crash may lose it, so it gives no right to answer for longer.
+    Quick,
 }
 
 /// What a renewal found in the row.
@@ -56,14 +65,17 @@ pub struct Renewal {
 
 pub struct Lease {
     holder: Holder,
-    /// The row's count of beats lies between these two. They differ when a reply got lost.
+    /// The row's count of beats lies between these two. They differ after a quick commit, and when
+    /// a reply got lost.
     acknowledged: i64,
     attempted: i64,
+    /// The count as the last write left it.
+    seen: i64,
 }
 
 impl Lease {
     pub fn new(holder: Holder) -> Self {
-        Self { holder, acknowledged: 0, attempted: 0 }
+        Self { holder, acknowledged: 0, attempted: 0, seen: 0 }
     }
 
     pub fn holder(&self) -> &Holder {
@@ -71,19 +83,24 @@ impl Lease {
     }
 
     /// Commits a new expiry, making the row if it is not there.
-    pub async fn renew(&mut self, connection: &mut PgConnection) -> sqlx::Result<Renewal> {
+    pub async fn renew(
+        &mut self,
+        connection: &mut PgConnection,
+        commit: Commit,
+    ) -> sqlx::Result<Renewal> {
         self.attempted += 1;
         // A renewal that was given up on may still arrive late, so nothing moves backwards. One
         // that finds history lost leaves the count alone: its own reply may get lost too.
         let (beats, confirmed): (i64, ChangeNumber) = sqlx::query_as(
             "INSERT INTO platform.pods AS pod
-                 (id, address, release, on_lease_expiry, renewed_at, expires_at, beats)
-             VALUES ($1, $2, $3, $4, now(), now() + make_interval(secs => $5), 0)
+                 (id, address, release, on_lease_expiry, trusted_keys, renewed_at, expires_at, beats)
+             VALUES ($1, $2, $3, $4, $9, now(), now() + make_interval(secs => $5), 0)
              ON CONFLICT (id) DO UPDATE
              SET renewed_at = greatest(pod.renewed_at, excluded.renewed_at),
                  expires_at = greatest(pod.expires_at, excluded.expires_at),
                  beats = CASE WHEN pod.beats BETWEEN $6 AND $7 THEN $7 ELSE pod.beats END
-             RETURNING beats, confirmed_change",
+             RETURNING beats, confirmed_change,
+                 CASE WHEN $8 THEN set_config('synchronous_commit', 'off', true) END",
         )
         .bind(&self.holder.id)
         .bind(&self.holder.address)
@@ -92,36 +109,51 @@ impl Lease {
         .bind(self.holder.duration.as_secs_f64())
         .bind(self.acknowledged)
         .bind(self.attempted)
+        .bind(commit == Commit::Quick)
+        .bind(&self.holder.trusted_keys)
         .fetch_one(connection)
         .await?;
         let history_lost = self.acknowledged > 0 && beats != self.attempted;
-        self.acknowledged = beats;
-        self.attempted = self.attempted.max(beats);
+        self.wrote(beats, if history_lost { Commit::Durable } else { commit });
         Ok(Renewal { history_lost, confirmed })
     }
 
-    /// Records that every request from now on sees `change`. It counts as a beat, so a database
-    /// that later loses the change loses the beat too.
+    /// Records that every request from now on sees `change`, unless the database has lost the
+    /// renewal after which that was read. It counts as a beat, so a database that later loses the
+    /// change loses the beat too.
     pub async fn confirm(
         &mut self,
         connection: &mut PgConnection,
         change: ChangeNumber,
+        commit: Commit,
     ) -> sqlx::Result<()> {
         self.attempted += 1;
+        // A change can be visible before a standby has it. Waiting for this commit then makes sure
+        // that no fail-over takes back what has been confirmed.
         let updated = sqlx::query(
             "UPDATE platform.pods SET confirmed_change = $2, beats = $4
-             WHERE id = $1 AND beats BETWEEN $3 AND $4",
+             WHERE id = $1 AND beats BETWEEN $3 AND $4
+             RETURNING CASE WHEN $5 AND current_setting('synchronous_standby_names') = ''
+                 THEN set_config('synchronous_commit', 'off', true) END",
         )
         .bind(&self.holder.id)
         .bind(change)
-        .bind(self.acknowledged)
+        .bind(self.seen)
         .bind(self.attempted)
+        .bind(commit == Commit::Quick)
         .execute(connection)
         .await?;
         if updated.rows_affected() > 0 {
-            self.acknowledged = self.attempted;
+            self.wrote(self.attempted, commit);
         }
         Ok(())
+    }
+
+    fn wrote(&mut self, beats: i64, commit: Commit) {
+        (self.seen, self.attempted) = (beats, self.attempted.max(beats));
+        if commit == Commit::Durable {
+            self.acknowledged = beats;
+        }
     }
 
     /// Removes the row. Only for a pod that will answer no more, as nothing waits for it after this.

@@ -56,8 +56,8 @@ impl fmt::Display for Confirmed {
 #[derive(Debug, thiserror::Error)]
 pub enum WaitError {
     #[error(
-        "the change is committed but not yet in force, as it has not reached the projection; check \
-         that outbox-relay and platform-projector are running, and see: writ outbox stats"
+        "the change is committed but not yet in force, as it has not reached the projection: \
+         outbox-relay or platform-projector is down, or the event has failed; run: writ doctor"
     )]
     NotProjected,
     #[error(

@@ -24,14 +24,7 @@ pub async fn put(pool: &PgPool, key: &str, bytes: &[u8]) -> Result<(), StoreErro
 }
 
 /// Reads Postgres itself, never a cache.
-pub async fn get(executor: impl PgExecutor<'_>, key: &str) -> Result<Option<Vec<u8>>, StoreError> {
-    Ok(select(executor, key).await?)
-}
-
-pub(crate) async fn select(
-    executor: impl PgExecutor<'_>,
-    key: &str,
-) -> sqlx::Result<Option<Vec<u8>>> {
+pub async fn get(executor: impl PgExecutor<'_>, key: &str) -> sqlx::Result<Option<Vec<u8>>> {
     let select = sqlx::query_scalar("SELECT bytes FROM core.object_store WHERE key = $1");
     select.bind(key).fetch_optional(executor).await
 }

@@ -4,16 +4,13 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use metrics::{Counter, counter, describe_counter};
 use sqlx::PgPool;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
-use writ_daemon::within;
+use writ_daemon::{STATEMENT_DEADLINE, within};
 
-use crate::Disk;
-use crate::postgres::select;
+use crate::{Disk, get};
 
-const POSTGRES_DEADLINE: Duration = Duration::from_secs(10);
 /// A volume that hangs counts as one that has vanished.
 const DISK_DEADLINE: Duration = Duration::from_secs(5);
 
@@ -43,22 +40,11 @@ pub enum FetchError {
 pub struct TieredStore {
     pool: PgPool,
     disk: Arc<Disk>,
-    disk_reads: Counter,
-    postgres_reads: Counter,
 }
 
 impl TieredStore {
     pub fn new(pool: PgPool, disk: Disk) -> Self {
-        describe_counter!(
-            "writ_store_reads_total",
-            "Intact objects read, by where they came from."
-        );
-        Self {
-            pool,
-            disk: Arc::new(disk),
-            disk_reads: counter!("writ_store_reads_total", "tier" => "disk"),
-            postgres_reads: counter!("writ_store_reads_total", "tier" => "postgres"),
-        }
+        Self { pool, disk: Arc::new(disk) }
     }
 
     /// Returns, and keeps on disk, only bytes that are `intact`. That runs on a blocking thread.
@@ -71,18 +57,16 @@ impl TieredStore {
         let check = intact.clone();
         if let Some(Some(bytes)) = self.on_disk(key, move |disk, key| disk.read(key, &*check)).await
         {
-            self.disk_reads.increment(1);
             return Ok(Fetched { bytes, tier: Tier::Disk });
         }
 
         let owned_key = key.to_owned();
-        let read = async move |db: &mut sqlx::PgConnection| select(db, &owned_key).await;
+        let read = async move |db: &mut sqlx::PgConnection| get(db, &owned_key).await;
         let bytes =
-            within(&self.pool, POSTGRES_DEADLINE, read).await?.ok_or(FetchError::Missing)?;
+            within(&self.pool, STATEMENT_DEADLINE, read).await?.ok_or(FetchError::Missing)?;
         let checked = spawn_blocking(move || intact(&bytes).then_some(bytes)).await;
         let checked = checked.map_err(|error| sqlx::Error::Io(io::Error::other(error)))?;
         let bytes = checked.ok_or(FetchError::Corrupt)?;
-        self.postgres_reads.increment(1);
 
         let copy = bytes.clone();
         self.on_disk(key, move |disk, key| disk.write(key, &copy)).await;

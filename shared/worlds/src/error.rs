@@ -3,6 +3,8 @@
 use uuid::Uuid;
 use writ_bundle::{Version, WorldId};
 use writ_compiler::CompileError;
+use writ_events::{HandlerError, PublishError};
+use writ_store::StoreError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum WorldsError {
@@ -65,9 +67,9 @@ pub enum WorldsError {
     #[error("{0} changed while it was being built; try again")]
     Overtaken(WorldId),
     #[error(transparent)]
-    Store(#[from] writ_store::StoreError),
+    Store(#[from] StoreError),
     #[error(transparent)]
-    Event(#[from] writ_events::PublishError),
+    Event(#[from] PublishError),
     #[error(transparent)]
     Database(#[from] sqlx::Error),
     #[error("the work was cut short: {0}")]
@@ -90,7 +92,7 @@ impl WorldsError {
             Self::CandidatesUnreviewed { .. } => "candidates_unreviewed",
             Self::BadObject { .. }
             | Self::NotReproducible { .. }
-            | Self::Store(writ_store::StoreError::Conflict { .. }) => "integrity",
+            | Self::Store(StoreError::Conflict { .. }) => "integrity",
             Self::TooLarge { .. } => "too_large",
             Self::AlreadyAdopted { .. } | Self::Overtaken(_) => "conflict",
             Self::Store(_) | Self::Event(_) | Self::Database(_) => "database",
@@ -101,6 +103,18 @@ impl WorldsError {
     /// Whether the files are at fault, so that trying again cannot help.
     pub(crate) fn is_in_source(&self) -> bool {
         matches!(self, Self::Source(_) | Self::OverlaysDoNotFit { .. } | Self::TooLarge { .. })
+    }
+}
+
+/// So that a fault of Postgres uses up no attempt.
+impl From<WorldsError> for HandlerError {
+    fn from(error: WorldsError) -> Self {
+        match error {
+            WorldsError::Database(cause)
+            | WorldsError::Store(StoreError::Database(cause))
+            | WorldsError::Event(PublishError::Database(cause)) => cause.into(),
+            other => Self::transient(other),
+        }
     }
 }
 

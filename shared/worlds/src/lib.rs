@@ -17,7 +17,7 @@ use sqlx::PgPool;
 
 pub use error::WorldsError;
 pub use records::history::{Entry, Operation};
-pub use records::overlays::{Overlay, OverlayState};
+pub use records::overlays::{Overlay, OverlayState, overlaid_sources};
 pub use records::versions::referenced_objects;
 pub use release::{
     Activated, Approved, Catalogue, LatestChange, Published, Restored, Review, Revoked,

@@ -29,6 +29,9 @@ async fn eval_answers_as_a_pod_does_from_the_bundle_that_check_names() {
     let checked = cli.json(&["check", &payments]).await;
     assert_eq!(decision["metadata"]["content_hash"], checked["actions"]["release"]);
 
+    let misspelt = cli.text(&["eval", &payments, "release", "--context", r#"{"amont": 1}"#]).await;
+    assert!(misspelt.contains("release does not declare it: amont"), "{misspelt}");
+
     let unknown = cli.json_with_exit(1, &["eval", &payments, "relase"]).await;
     assert!(unknown["error"]["message"].as_str().unwrap().ends_with("it has refund, release"));
 }

@@ -52,8 +52,20 @@ async fn an_operator_can_tell_why_a_request_was_answered_so_and_that_the_log_is_
     assert_eq!(listed(&format!("{WORLD} --status red --since 1h")).await, [red]);
     assert_eq!(listed("--action verify").await, std::slice::from_ref(&private));
     assert_eq!(listed("--limit 2").await, [private, green[2].clone()]);
-    assert_eq!(listed("--world acme/other").await, [""; 0]);
     assert_eq!(listed("--until 1h").await, [""; 0]);
+    shop.system.release("other", &source(1).replace("shop", "other")).await;
+    assert_eq!(listed("acme/other").await, [""; 0]);
+    for command in [
+        "audit list",
+        "audit export",
+        "audit changes",
+        "tasks list",
+        "candidates list",
+        "memory list",
+    ] {
+        let misspelt = shop.json_with_exit(1, &format!("{command} acme/shpo")).await;
+        assert_eq!(misspelt["error"]["kind"], "not_found", "{command}");
+    }
     assert_eq!(
         json!(shop.exported("--status GREEN").await),
         shop.json("audit export --status GREEN").await

@@ -10,7 +10,7 @@ const RULE: &str =
 
 #[tokio::test]
 async fn a_cluster_is_diagnosed_a_note_is_kept_and_a_candidate_comes_back_judged() {
-    let shop = Shop::open(&[("cluster-threshold", "3"), ("cluster-window", "100years")]).await;
+    let shop = Shop::open(&[("cluster-threshold", "3"), ("cluster-window", "7d")]).await;
     let _uploader = shop.system.uploader().started().await;
     let mut failure = String::new();
     for _ in 0..3 {

@@ -95,7 +95,6 @@ impl Daemon {
     }
 
     /// False once it has been stopped or killed.
-    #[allow(dead_code, reason = "only the fault injector asks")]
     pub fn was_started(&self) -> bool {
         self.child.is_some()
     }

@@ -51,7 +51,10 @@ async fn a_key_opens_only_its_scope_on_every_route_and_nothing_once_revoked() {
 
     // Given the whole key, the command takes the id out of it.
     let revoked = system.cli.json(&["keys", "revoke", &of_domain, "--wait"]).await;
-    assert_eq!(revoked, json!({"id": id, "revoked": true, "changed": true, "pods": 1}));
+    assert_eq!(
+        revoked,
+        json!({"id": id, "revoked": true, "changed": true, "pods": 1, "expired_pods": []})
+    );
     assert_eq!(narrow.outcome(open(WORLD)).await, "KEY_INVALID");
     assert_eq!(narrow.batch(vec![open(WORLD)]).await.unwrap_err().reason, "KEY_INVALID");
     assert_problem(

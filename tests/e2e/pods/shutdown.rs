@@ -104,10 +104,11 @@ async fn a_wrong_setting_is_named_and_the_pod_does_not_start() {
         .fold(Cli::new(), |cli, port| cli.with(port, "127.0.0.1:0"));
     let cli = cli.with("database-url", format!("postgres://writ@{taken}/writ"));
     cli.write("junk", "junk");
-    let cases: [(&[&str], &str); 6] = [
+    let cases: [(&[&str], &str); 7] = [
         (&[], "--trusted-keys"),
         (&["--trusted-keys", "junk"], "not a public key"),
-        (&["--trusted-keys", &trusted, "--lease", "0s"], "the least is 100ms"),
+        (&["--trusted-keys", "writ-approver-secret-v1:5ec2e7"], "that is a secret key"),
+        (&["--trusted-keys", &trusted, "--lease", "0s"], "from 100ms to 7d"),
         (&["--trusted-keys", &trusted, "--http-listen", &taken], "--http-listen"),
         (&["--trusted-keys", &trusted, "--tls-cert", "junk"], "--tls-key"),
         (
@@ -118,5 +119,6 @@ async fn a_wrong_setting_is_named_and_the_pod_does_not_start() {
     for (args, named) in cases {
         let run = Run::of(cli.command("api-pod", args), b"").await;
         assert!(run.code != 0 && run.stderr.contains(named), "{args:?}: {run:?}");
+        assert!(!run.stderr.contains("5ec2e7"), "{run:?}");
     }
 }

@@ -173,6 +173,36 @@ async fn a_transient_fault_records_nothing_and_a_redelivery_changes_nothing() {
 }
 
 #[tokio::test]
+async fn a_world_with_a_long_history_still_takes_candidates() {
+    let system = System::start().await;
+    let desk = Desk::of(&system);
+    let _uploader = system.uploader().started().await;
+    let worlds = writ_worlds::Worlds::new(desk.owner.clone(), "ann");
+    for limit in 0..=writ_contracts::platform::MAX_LINEAGE as u32 {
+        desk.save(1000 + limit);
+        let source = writ_compiler::WorldSource::read(&desk.cli.path("shop")).unwrap();
+        worlds.publish(&source).await.unwrap();
+    }
+    system.release("shop", &source("shop", 100)).await;
+    system.settled().await;
+    let shown = outcome(&desk, &propose(&desk, UNLUCKY, "").await).await;
+    assert_eq!(shown["status"], "accepted", "{shown}");
+}
+
+#[tokio::test]
+async fn a_bundle_that_holds_a_candidate_is_repaired_from_the_store_alone() {
+    let system = System::start().await;
+    let desk = Desk::of(&system);
+    let _uploader = system.uploader().started().await;
+    system.release("shop", &source("shop", 100)).await;
+    outcome(&desk, &propose(&desk, UNLUCKY, "").await).await;
+
+    desk.execute("DELETE FROM core.object_store WHERE key LIKE 'modules/%'").await;
+    desk.run("store repair").await;
+    assert_eq!(desk.run("store verify").await["ok"], true);
+}
+
+#[tokio::test]
 async fn an_uploader_signs_candidates_when_it_is_told_to() {
     let system = System::start().await;
     let desk = Desk::of(&system);

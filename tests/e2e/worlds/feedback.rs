@@ -10,7 +10,7 @@ use crate::harness::{Daemon, System};
 
 #[tokio::test]
 async fn authors_see_notes_and_clusters_in_the_readiness_report() {
-    let settings = [("cluster-threshold", "2"), ("cluster-window", "1h")];
+    let settings = [("cluster-threshold", "2"), ("cluster-window", "7d")];
     let system = System::start_on(TestDb::new().await, &settings).await;
     let desk = Desk::of(&system);
     let (_uploader, pod) = tokio::join!(system.uploader().started(), system.pod().started());

@@ -3,15 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use chrono::{DateTime, Utc};
-use serde_json::json;
-use writ_bundle::{Bundle, VerifiedBundle};
+use serde_json::{Value, json};
+use writ_bundle::{Bundle, Fields, Kind, VerifiedBundle, dotted};
 use writ_compiler::{Diagnostics, ExpressionError, WorldSource, compile_without_gates, evaluate};
 use writ_proto::Decision;
 use writ_sandbox::{Input, RunError, Sandbox};
 
 use super::context::declared_context;
 use crate::serving::decision_text;
-use crate::text::{parse_time, printable};
+use crate::text::{dim, parse_time, printable};
 use crate::{Failure, Output};
 
 #[derive(clap::Args)]
@@ -48,6 +48,8 @@ pub(super) fn run(args: Args) -> Result<Output, Failure> {
     };
     let bundle = bundle_of(dir, action)?;
     let context = declared_context(&args.context, &bundle.manifest.context)?;
+    let sent = serde_json::from_str(&context).unwrap_or_default();
+    let ignored = undeclared("", &sent, &bundle.manifest.context).join(", ");
     let module = Sandbox::new()
         .and_then(|sandbox| sandbox.load(VerifiedBundle::built_here(bundle)))
         .map_err(Failure::of("gate"))?;
@@ -58,7 +60,22 @@ pub(super) fn run(args: Args) -> Result<Output, Failure> {
         )
     })?;
     let decision = Decision::new(verdict, module.hash());
-    Ok(Output::new(&decision, decision_text(&decision)))
+    let mut text = decision_text(&decision);
+    if !ignored.is_empty() {
+        let note = format!("Ignored, since {action} does not declare it: {ignored}");
+        text = format!("{}\n{}", text.trim_end(), dim(&printable(&note)));
+    }
+    Ok(Output::new(&decision, text))
+}
+
+/// The paths in `sent` that no rule can see. One is most likely misspelt.
+fn undeclared(parent: &str, sent: &Value, declared: &Fields) -> Vec<String> {
+    let within = |(name, value): (&String, _)| match declared.get(name).map(|it| &it.kind) {
+        None => vec![dotted(parent, name)],
+        Some(Kind::Object(inner)) => undeclared(&dotted(parent, name), value, inner),
+        Some(_) => Vec::new(),
+    };
+    sent.as_object().into_iter().flatten().flat_map(within).collect()
 }
 
 /// The world's tests are not run: this is how an author finds out why one fails.

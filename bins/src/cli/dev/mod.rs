@@ -90,13 +90,21 @@ async fn start(
     let api_key = folder.api_key(&platform, session.actor()).await?;
     let (approver_file, approver) = folder.approver_key()?;
     let endpoint = plan.endpoint();
-    let shared =
-        plan::Shared { database_url: &database_url, approver_file: &approver_file, approver };
+    let outbox = writ_events::Reader::new(database.pool(Role::Operator, 1));
+    let current = outbox.generations().await?.into_iter().find(|generation| generation.current);
+    let generation = std::env::var("WRIT_GENERATION")
+        .unwrap_or_else(|_| current.map_or(0, |current| current.generation).to_string());
+    let shared = plan::Shared {
+        database_url: &database_url,
+        approver_file: &approver_file,
+        approver,
+        generation,
+    };
     for service in plan.services(folder, &args.worlds, &shared)? {
         supervisor.start(service)?;
     }
     supervisor.until_ready().await?;
-    let _ = tokio::time::timeout(SETTLE_DEADLINE, settle(&database, &platform)).await;
+    let _ = tokio::time::timeout(SETTLE_DEADLINE, settle(outbox, &platform)).await;
     platform.close().await;
 
     supervisor.write_processes()?;
@@ -113,8 +121,7 @@ async fn start(
 }
 
 /// Waits until what the uploader found at its start is in force on the pods.
-async fn settle(database: &Database, platform: &sqlx::PgPool) -> anyhow::Result<()> {
-    let outbox = writ_events::Reader::new(database.pool(Role::Operator, 1));
+async fn settle(outbox: writ_events::Reader, platform: &sqlx::PgPool) -> anyhow::Result<()> {
     loop {
         let stats = outbox.stats(Some(writ_events::Context::Worlds)).await?;
         if stats.pending + stats.in_flight == 0 {

@@ -62,6 +62,8 @@ pub struct Shared<'a> {
     pub database_url: &'a Secret,
     pub approver_file: &'a Path,
     pub approver: PublicKey,
+    /// The current one, unless the variable names another.
+    pub generation: String,
 }
 
 pub struct Plan {
@@ -104,6 +106,7 @@ impl Plan {
                 command.env_remove(variable);
             }
             command.env("WRIT_DATABASE_URL", shared.database_url.expose());
+            command.env("WRIT_GENERATION", &shared.generation);
             let Addresses { grpc, ops, http } = addresses;
             for (variable, address) in
                 [("WRIT_GRPC_LISTEN", grpc), ("WRIT_OPS_LISTEN", ops), ("WRIT_HTTP_LISTEN", http)]

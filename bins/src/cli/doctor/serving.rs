@@ -18,7 +18,17 @@ pub async fn pods(pool: &PgPool) -> sqlx::Result<Vec<Finding>> {
         leased => Finding::ok(format!("{} with a lease", count(leased, "pod"))),
     }];
     findings.extend(pods.iter().filter_map(silence));
+    for (id, worlds) in fleet::distrusting(pool).await? {
+        findings.push(Finding::failed(
+            format!("{id} trusts no signer of the active version of {}", some_of(&worlds)),
+            "add the signer to its --trusted-keys, or run `writ approve` with a key that it trusts",
+        ));
+    }
     Ok(findings)
+}
+
+fn some_of(names: &[String]) -> String {
+    names[..names.len().min(NAMED)].join(", ") + if names.len() > NAMED { ", ..." } else { "" }
 }
 
 fn silence(pod: &PodStatus) -> Option<Finding> {
@@ -43,10 +53,8 @@ pub async fn store(pool: &PgPool) -> sqlx::Result<Vec<Finding>> {
     let mut findings = vec![Finding::ok(format!("{routed} present; hashed the {active} in force"))];
     for (fault, names) in [("missing", bundles.missing), ("corrupt", bundles.corrupt)] {
         if !names.is_empty() {
-            let first = names[..names.len().min(NAMED)].join(", ");
-            let more = if names.len() > NAMED { ", ..." } else { "" };
             findings.push(Finding::failed(
-                format!("{} {fault}: {first}{more}", count(names.len(), "bundle")),
+                format!("{} {fault}: {}", count(names.len(), "bundle"), some_of(&names)),
                 "run: writ store repair; if the store is intact, the routing is not: writ resync",
             ));
         }

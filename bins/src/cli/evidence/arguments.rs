@@ -5,8 +5,10 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use writ_bundle::WorldId;
+use writ_daemon::Role;
+use writ_worlds::Worlds;
 
-use crate::Failure;
+use crate::{Failure, Session};
 
 /// Far more than any rule, note or year of anchors, and little enough to hold.
 const MAX_FILE_BYTES: u64 = 256 << 20;
@@ -15,15 +17,17 @@ const MAX_FILE_BYTES: u64 = 256 << 20;
 pub struct WorldFilter {
     /// Only this world, as org/domain
     #[arg(value_name = "WORLD")]
-    named: Option<WorldId>,
-    /// The same, as a flag
-    #[arg(long, value_name = "WORLD", conflicts_with = "named")]
     world: Option<WorldId>,
 }
 
 impl WorldFilter {
-    pub fn world(self) -> Option<WorldId> {
-        self.named.or(self.world)
+    /// A misspelt name must not pass for a world in which nothing has happened.
+    pub async fn checked(self, session: &Session) -> Result<Option<WorldId>, Failure> {
+        if let Some(world) = &self.world {
+            let worlds = Worlds::new(session.pool(Role::Worlds).await?, session.actor());
+            worlds.latest_change(world).await?;
+        }
+        Ok(self.world)
     }
 }
 

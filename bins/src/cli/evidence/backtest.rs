@@ -15,8 +15,8 @@ use writ_daemon::{Role, parse_duration};
 use writ_platform::backtest::{self, Finished, Progress, Report, Request};
 use writ_platform::tasks::{self, Task, TaskStatus};
 
-use super::layout::{number, share};
 use super::{describe_backtest, projected};
+use crate::frame::layout::{number, share};
 use crate::text::parse_time;
 use crate::{Failure, Output, Session};
 

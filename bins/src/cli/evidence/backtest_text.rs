@@ -2,7 +2,7 @@
 
 use writ_platform::backtest::{Finished, Report, Transition};
 
-use super::layout::{answer, number, share};
+use crate::frame::layout::{answer, number, share};
 use crate::text::{Table, count, dim, when};
 
 /// Under each transition. `--json` has them all.

@@ -10,8 +10,8 @@ use writ_platform::candidates::{self, Candidate, Proposal};
 use writ_platform::tasks::TaskStatus;
 
 use super::arguments::{Limit, WorldFilter, read_text};
-use super::layout::{Details, excerpt, listing};
 use super::projected;
+use crate::frame::layout::{Details, excerpt, listing};
 use crate::releases::overlays;
 use crate::text::{Table, printable, when};
 use crate::{Failure, Output, Session};
@@ -78,7 +78,8 @@ pub async fn run(command: Command, session: &Session) -> Result<Output, Failure>
         Command::List { world, limit } => {
             let pool = session.pool(Role::Platform).await?;
             let mut found =
-                candidates::list(&pool, world.world().as_ref(), limit.to_fetch()).await?;
+                candidates::list(&pool, world.checked(session).await?.as_ref(), limit.to_fetch())
+                    .await?;
             let more = limit.cut(&mut found);
             Ok(listing("candidates", &found, more, table(&found)))
         }

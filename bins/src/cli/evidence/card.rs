@@ -6,7 +6,7 @@ use writ_daemon::Role;
 use writ_platform::cards::{ActionFigures, SystemCard, system_card};
 use writ_platform::evidence::EvidenceError;
 
-use super::layout::{Details, latency, number, share};
+use crate::frame::layout::{Details, latency, number, share};
 use crate::text::{count, dim, paint_as, printable, when};
 use crate::{Failure, Output, Session};
 

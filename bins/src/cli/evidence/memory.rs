@@ -8,8 +8,8 @@ use writ_platform::log::DecisionId;
 use writ_platform::memory::{self, Note};
 
 use super::arguments::{Limit, WorldFilter, read_text};
-use super::layout::listing;
 use super::projected;
+use crate::frame::layout::listing;
 use crate::text::{dim, printable, when};
 use crate::{Failure, Output, Session};
 
@@ -53,7 +53,7 @@ pub async fn run(command: Command, session: &Session) -> Result<Output, Failure>
             Ok(Output::new(&note, format!("Stored note {} on {world}.", note.id)))
         }
         Command::List { world, decision, limit } => {
-            let world = world.world();
+            let world = world.checked(session).await?;
             let mut notes = memory::list(&pool, world.as_ref(), decision, limit.to_fetch()).await?;
             let more = limit.cut(&mut notes);
             let text: Vec<String> = notes.iter().map(describe).collect();

@@ -6,7 +6,6 @@ mod backtest;
 mod backtest_text;
 mod candidates;
 mod card;
-mod layout;
 mod memory;
 mod projected;
 mod tasks;

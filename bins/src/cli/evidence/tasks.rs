@@ -10,7 +10,7 @@ use writ_platform::tasks::{self, Task, TaskFilter, TaskKind, TaskStatus};
 
 use super::arguments::{Limit, WorldFilter};
 use super::describe_backtest;
-use super::layout::{Details, listing, number, share};
+use crate::frame::layout::{Details, listing, number, share};
 use crate::text::{Table, when};
 use crate::{Failure, Output, Session};
 
@@ -68,7 +68,12 @@ pub async fn run(command: Command, session: &Session) -> Result<Output, Failure>
     let ended = |task: Task| Output::new(&task, format!("Task {} is {}.", task.id, task.status));
     Ok(match command {
         Command::List { world, kind, status, limit } => {
-            let filter = TaskFilter { world: world.world(), kind, status, limit: limit.to_fetch() };
+            let filter = TaskFilter {
+                world: world.checked(session).await?,
+                kind,
+                status,
+                limit: limit.to_fetch(),
+            };
             let mut tasks = tasks::list(&pool, &filter).await?;
             let more = limit.cut(&mut tasks);
             let mut table = Table::new(["ID", "CREATED", "WORLD", "KIND", "STATUS", "BY"]);

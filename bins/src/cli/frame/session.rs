@@ -11,14 +11,13 @@ use clap::parser::ValueSource;
 use nix::unistd::{Uid, User};
 use sqlx::PgPool;
 use writ_bundle::ApproverKey;
-use writ_daemon::{Database, DatabaseError, Role, Secret};
+use writ_daemon::{Database, DatabaseError, Process, Role, Secret};
 
 use super::dev_env;
 use crate::Failure;
 use crate::text::printable;
 
 const DEV_ENV: &str = ".writ/env";
-const DEFAULT_ENDPOINT: &str = "127.0.0.1:50051";
 const POOL_SIZE: u32 = 4;
 
 #[derive(clap::Args)]
@@ -142,16 +141,17 @@ impl Session {
     }
 
     /// As `HOST:PORT`, or with `http://` or `https://` in front.
-    pub fn endpoint(&self) -> &str {
+    pub fn endpoint(&self) -> String {
         let given = self.globals.endpoint.as_ref().or(self.dev_env.get("WRIT_ENDPOINT"));
-        given.map_or(DEFAULT_ENDPOINT, String::as_str)
+        given.cloned().unwrap_or_else(|| Process::Pod.default_grpc().to_string())
     }
 
     pub fn api_key(&self) -> Result<Secret, Failure> {
         let Globals { api_key, api_key_file, .. } = &self.globals;
         let given = Secret::from_setting("api-key", api_key.as_ref(), api_key_file.as_deref())?;
         given.or_else(|| self.of_dev("WRIT_API_KEY")).ok_or_else(|| {
-            let advice = "set WRIT_API_KEY or --api-key; `writ keys create` makes one";
+            let advice = "run this in the folder where `writ dev` is running, or set WRIT_API_KEY to \
+                          a key from `writ keys create`";
             Failure::new("settings", format!("no API key is given; {advice}"))
         })
     }

@@ -1,16 +1,16 @@
 //! `writ outbox list`, `show` and `replay`.
 
+use std::collections::BTreeSet;
+
 use serde_json::json;
 use uuid::Uuid;
 use writ_daemon::Role;
 use writ_events::{Context, EventDetail, EventSummary, Filter, Reader, Replayer, Status};
 
 use super::filter::FilterArgs;
-use crate::text::{Table, count, printable, when};
+use crate::frame::layout::{Details, excerpt};
+use crate::text::{Table, count, when};
 use crate::{Failure, Output, Session};
-
-/// `show` has the whole text.
-const ERROR_IN_A_LIST: usize = 60;
 
 #[derive(clap::Args)]
 pub struct ListArgs {
@@ -47,6 +47,9 @@ pub async fn list(args: ListArgs, session: &Session) -> Result<Output, Failure> 
     let filter = Filter { status: args.status, before: args.before, ..args.filter.into() };
     let reader = Reader::new(session.pool(Role::Operator).await?);
     let mut events = reader.list(&filter, args.limit + 1).await?;
+    if events.is_empty() {
+        check_names(&reader, &filter).await?;
+    }
     let more = events.len() > args.limit as usize;
     events.truncate(args.limit as usize);
     let next = events.last().filter(|_| more).map(|last| last.event_id);
@@ -73,13 +76,17 @@ pub async fn replay(args: ReplayArgs, session: &Session) -> Result<Output, Failu
         ));
     }
     let pool = session.pool(Role::Operator).await?;
-    check_dead(&Reader::new(pool.clone()), &filter.ids).await?;
+    let reader = Reader::new(pool.clone());
+    check_dead(&reader, &filter.ids).await?;
     let replayer = Replayer::new(pool);
     let events = if args.dry_run {
         replayer.dry_run(&filter).await
     } else {
         replayer.replay(&filter).await
     }?;
+    if events.is_empty() {
+        check_names(&reader, &filter).await?;
+    }
     let text = match events.len() {
         0 => "No dead letters match.".to_owned(),
         n if args.dry_run => format!("{}Would replay {}.", table(&events), count(n, "event")),
@@ -90,6 +97,23 @@ pub async fn replay(args: ReplayArgs, session: &Session) -> Result<Output, Failu
         "dry_run": args.dry_run, "matched": events.len(), "replayed": replayed, "events": events,
     });
     Ok(Output::new(json, text))
+}
+
+/// A misspelt handler or type must not read as all clear.
+async fn check_names(reader: &Reader, filter: &Filter) -> Result<(), Failure> {
+    let (handlers, types): (BTreeSet<_>, _) = reader.subscriptions().await?.into_iter().unzip();
+    for (what, named, known) in
+        [("handler", &filter.handler, handlers), ("type", &filter.event_type, types)]
+    {
+        if let Some(name) = named.as_ref().filter(|name| !known.contains(*name)) {
+            let known = Vec::from_iter(known).join(", ");
+            return Err(Failure::new(
+                "not_found",
+                format!("there is no {what} {name:?}; there are {known}"),
+            ));
+        }
+    }
+    Ok(())
 }
 
 /// An id that is named but would be passed over is most likely a mistake.
@@ -115,10 +139,7 @@ fn not_found(id: Uuid) -> Failure {
 fn table(events: &[EventSummary]) -> String {
     let mut table = Table::new(["ID", "OCCURRED", "TYPE", "STATUS", "ATTEMPTS", "LAST ERROR"]);
     for event in events {
-        let mut error = event.last_error.clone().unwrap_or_default();
-        if let Some((end, _)) = error.char_indices().nth(ERROR_IN_A_LIST) {
-            error.replace_range(end.., "…");
-        }
+        let error = excerpt(event.last_error.as_deref().unwrap_or_default());
         let EventSummary { event_id, event_type, status, attempts, .. } = event;
         table.row([event_id, &when(event.occurred_at), event_type, status, attempts, &error]);
     }
@@ -147,9 +168,9 @@ fn describe(event: &EventDetail) -> String {
         ("Gave up", summary.failed_handlers.join(", ")),
         ("Payload", event.payload.get().to_owned()),
     ];
-    let known = facts.iter().filter(|(_, value)| !value.is_empty());
-    let mut text: String =
-        known.map(|(name, value)| format!("{name:<12}{}\n", printable(value))).collect();
+    let mut details = Details::default();
+    facts.into_iter().for_each(|(label, value)| details.add(label, value));
+    let mut text = details.to_string();
 
     if !event.failure_history.is_empty() {
         let mut table = Table::new(["FAILED", "HANDLER", "ATTEMPT", "KIND", "ERROR"]);

@@ -12,7 +12,7 @@ pub struct FilterArgs {
     #[arg(long, value_name = "CONTEXT")]
     source: Option<Context>,
     /// Only events of this type
-    #[arg(long = "type", visible_alias = "event-type", value_name = "TYPE")]
+    #[arg(long = "type", value_name = "TYPE")]
     event_type: Option<String>,
     /// Only events that this handler gave up on, or has yet to finish
     #[arg(long, value_name = "NAME")]

@@ -1,9 +1,8 @@
-//! Commands that look after the outbox and the object store.
+//! Commands that look after the outbox.
 
 mod events;
 mod filter;
 mod stats;
-mod store;
 mod upkeep;
 
 use uuid::Uuid;
@@ -13,17 +12,6 @@ use crate::{Failure, Output, Session};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Inspect the events that carry every change, and replay dead letters
-    #[command(subcommand, after_help = "Example:\n  writ outbox list --status failed")]
-    Outbox(OutboxCommand),
-
-    /// Check the stored bundles and sources, and mend them
-    #[command(subcommand, after_help = "Example:\n  writ store verify")]
-    Store(store::Command),
-}
-
-#[derive(clap::Subcommand)]
-pub enum OutboxCommand {
     /// Count events by status, handler and generation
     #[command(after_help = "Example:\n  writ outbox stats --source worlds")]
     Stats {
@@ -61,14 +49,11 @@ pub enum OutboxCommand {
 
 pub async fn run(command: Command, session: &Session) -> Result<Output, Failure> {
     match command {
-        Command::Store(command) => store::run(command, session).await,
-        Command::Outbox(command) => match command {
-            OutboxCommand::Stats { source } => stats::run(source, session).await,
-            OutboxCommand::List(args) => events::list(args, session).await,
-            OutboxCommand::Show { id, source } => events::show(id, source, session).await,
-            OutboxCommand::Replay(args) => events::replay(args, session).await,
-            OutboxCommand::Handover(args) => upkeep::hand_over(args, session).await,
-            OutboxCommand::Partition => upkeep::partition(session).await,
-        },
+        Command::Stats { source } => stats::run(source, session).await,
+        Command::List(args) => events::list(args, session).await,
+        Command::Show { id, source } => events::show(id, source, session).await,
+        Command::Replay(args) => events::replay(args, session).await,
+        Command::Handover(args) => upkeep::hand_over(args, session).await,
+        Command::Partition => upkeep::partition(session).await,
     }
 }

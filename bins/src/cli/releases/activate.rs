@@ -1,10 +1,11 @@
 //! `writ activate`, `rollback`, `revoke` and `wait`: the changes that pods confirm.
 
-use writ_bundle::{Version, WorldId};
+use writ_bundle::{Activation, Version, WorldId};
+use writ_platform::wait::Change;
 use writ_worlds::Activated;
 
-use super::waiting::{Timeout, Waiting, change_of};
-use super::{Done, worlds};
+use super::worlds;
+use crate::frame::{Done, Timeout, Waiting};
 use crate::{Failure, Output, Session};
 
 #[derive(clap::Args)]
@@ -57,6 +58,10 @@ pub async fn activate(args: ActivateArgs, session: &Session) -> Result<Output, F
 pub async fn rollback(args: RollbackArgs, session: &Session) -> Result<Output, Failure> {
     let activated = worlds(session).await?.rollback(&args.world).await?;
     conclude(&args.world, &activated, &args.waiting, session).await
+}
+
+pub fn change_of(world: &WorldId, activation: Option<Activation>, revoked: Vec<Version>) -> Change {
+    Change::World { world: world.clone(), activation, revoked }
 }
 
 pub fn describe(world: &WorldId, activated: &Activated) -> String {

@@ -3,12 +3,13 @@
 use std::io::{self, IsTerminal, Write};
 
 use writ_bundle::{TrustedKeys, Version, WorldId};
-use writ_daemon::Role;
+use writ_daemon::{Role, Secret};
 use writ_platform::backtest;
 use writ_worlds::{Approved, Overlay, Review};
 
-use super::{Done, worlds};
+use super::worlds;
 use crate::evidence::describe_backtest;
+use crate::frame::Done;
 use crate::text::printable;
 use crate::{Failure, Output, Session};
 
@@ -22,12 +23,15 @@ pub struct Args {
     #[arg(long, short)]
     yes: bool,
     /// Other signers whose approvals you believe, separated by commas
-    #[arg(long, env = "WRIT_TRUSTED_KEYS", value_name = "KEYS")]
-    trusted_keys: Option<TrustedKeys>,
+    #[arg(long, env = "WRIT_TRUSTED_KEYS", value_name = "KEYS", hide_env_values = true)]
+    trusted_keys: Option<Secret>,
 }
 
 pub async fn run(args: Args, session: &Session) -> Result<Output, Failure> {
     let Args { world, version, yes, trusted_keys } = args;
+    let trusted_keys = trusted_keys.map(|keys| keys.expose().parse::<TrustedKeys>()).transpose();
+    let trusted_keys = trusted_keys
+        .map_err(|cause| Failure::usage(format!("cannot use --trusted-keys: {cause}")))?;
     let key = session.approver_key()?;
     let trusted: Vec<_> = trusted_keys.into_iter().chain([key.public_key().into()]).collect();
     let worlds = worlds(session).await?;

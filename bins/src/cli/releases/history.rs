@@ -3,7 +3,8 @@
 use writ_bundle::{Version, WorldId};
 use writ_worlds::{Catalogue, Entry, Overlay, VersionSummary};
 
-use super::{Done, worlds};
+use super::worlds;
+use crate::frame::Done;
 use crate::text::{Table, printable, when};
 use crate::{Failure, Output, Session};
 
@@ -33,7 +34,8 @@ pub async fn versions(args: VersionsArgs, session: &Session) -> Result<Output, F
         text += &printable(&format!("Candidate {id} lays rule {rule_id} over {action}."));
     }
     if catalogue.held {
-        text += "\nAn uploader activates nothing here until its source changes.";
+        text +=
+            "\nIf an uploader watches this world, it activates nothing until its source changes.";
     }
     Ok(Output::new(catalogue, text))
 }

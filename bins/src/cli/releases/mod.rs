@@ -7,11 +7,7 @@ pub mod overlays;
 mod publish;
 mod report;
 mod restored;
-mod waiting;
 
-use serde::Serialize;
-use serde_json::{Map, Value};
-use writ_bundle::WorldId;
 use writ_daemon::Role;
 use writ_worlds::{Worlds, WorldsError};
 
@@ -82,43 +78,6 @@ pub async fn run(command: Command, session: &Session) -> Result<Output, Failure>
 
 async fn worlds(session: &Session) -> Result<Worlds, Failure> {
     Ok(Worlds::new(session.pool(Role::Worlds).await?, session.actor()))
-}
-
-/// What a command has done so far. If a later step fails, this is still told.
-struct Done {
-    fields: Map<String, Value>,
-    lines: Vec<String>,
-}
-
-impl Done {
-    fn to(world: &WorldId) -> Self {
-        let mut done = Self { fields: Map::new(), lines: Vec::new() };
-        done.add_fields(world);
-        done
-    }
-
-    fn add(&mut self, field: &str, value: impl Serialize) {
-        self.fields.insert(field.to_owned(), serde_json::to_value(value).unwrap_or_default());
-    }
-
-    fn add_fields(&mut self, object: impl Serialize) {
-        if let Ok(Value::Object(fields)) = serde_json::to_value(object) {
-            self.fields.extend(fields);
-        }
-    }
-
-    fn say(&mut self, line: impl Into<String>) {
-        self.lines.push(line.into());
-    }
-
-    fn end(self, rest: Result<(), Failure>) -> Result<Output, Failure> {
-        let text = self.lines.join("\n");
-        let Err(failure) = rest else { return Ok(Output::new(self.fields, text)) };
-        let text = format!("{text}\nerror: {}", printable(&failure.to_string()));
-        let told =
-            self.fields.iter().fold(failure, |failure, (name, value)| failure.with(name, value));
-        Err(told.shown_as(text))
-    }
 }
 
 impl From<WorldsError> for Failure {

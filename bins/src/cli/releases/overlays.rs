@@ -3,7 +3,8 @@
 use uuid::Uuid;
 use writ_worlds::Overlay;
 
-use super::{Done, worlds};
+use super::worlds;
+use crate::frame::Done;
 use crate::text::printable;
 use crate::{Failure, Output, Session};
 

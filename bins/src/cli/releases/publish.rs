@@ -7,8 +7,9 @@ use writ_compiler::WorldSource;
 use writ_platform::wait::Change;
 use writ_worlds::{Overlay, Published, Worlds};
 
-use super::waiting::{Waiting, change_of};
-use super::{Done, activate, approve, worlds};
+use super::activate::change_of;
+use super::{activate, approve, worlds};
+use crate::frame::{Done, Waiting};
 use crate::text::{count, dim};
 use crate::{Failure, Output, Session};
 
@@ -67,9 +68,9 @@ async fn release(
         change_of(world, Some(activated.activation), Vec::new())
     } else {
         let next = if args.approve { "activate" } else { "approve" };
-        done.lines.extend(
-            published.changed.then(|| dim(&format!("Next: writ {next} {world} {version}"))),
-        );
+        if published.changed {
+            done.say(dim(&format!("Next: writ {next} {world} {version}")));
+        }
         Change::Version { world: world.clone(), version, signer }
     };
     args.waiting.if_asked(session, &change, done).await

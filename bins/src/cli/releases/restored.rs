@@ -1,8 +1,9 @@
 //! `writ restored`.
 
 use writ_daemon::Role;
-use writ_platform::{fleet, routing};
+use writ_platform::fleet;
 
+use crate::serving::resync;
 use crate::text::Table;
 use crate::{Failure, Output, Session};
 
@@ -13,9 +14,7 @@ pub async fn run(session: &Session) -> Result<Output, Failure> {
     let owner = session.pool(Role::Owner).await?;
     let restored = writ_worlds::restored(&owner, session.actor()).await?;
     fleet::restored(&mut *owner.acquire().await?).await?;
-    routing::request_resync(&session.pool(Role::Platform).await?, None)
-        .await
-        .map_err(Failure::of("database"))?;
+    resync(None, session).await?;
 
     let mut table = Table::new(["WORLD", "ACTIVE VERSION", "ACTIVATION"]);
     let mut worlds = Vec::new();
@@ -31,7 +30,8 @@ pub async fn run(session: &Session) -> Result<Output, Failure> {
     }
     let floor = restored.floor;
     let text = format!(
-        "Version and activation numbers now go on from {floor}, and pods reload.\n\n{table}\n{REMINDER}"
+        "Version and activation numbers now go on from {floor}, and pods reload. For one lease, \
+         --wait also waits for the pods that the backup lists.\n\n{table}\n{REMINDER}"
     );
     Ok(Output::new(
         serde_json::json!({"floor": floor, "worlds": worlds, "reminder": REMINDER}),

@@ -67,7 +67,7 @@ pub struct Args {
 
 pub async fn run(args: Args, session: &Session) -> Result<Output, Failure> {
     let request = request(&args, session)?;
-    let address = session.endpoint();
+    let address = &session.endpoint();
     let ask = async {
         let client = DecisionServiceClient::new(connect(address, &args).await?);
         let answer = client.max_decoding_message_size(usize::MAX).decide(request).await;
@@ -151,7 +151,13 @@ fn refused(address: &str, status: &Status) -> Failure {
 }
 
 fn unreachable(address: &str, cause: String) -> Failure {
-    let advice = "check that --endpoint is a pod's gRPC port, with https:// if it has TLS";
+    let advice = if cause.contains("UnknownIssuer") {
+        "name the authority of its certificate with --endpoint-ca"
+    } else if cause.contains("CertificateRequired") {
+        "give --client-cert and --client-key"
+    } else {
+        "check that it runs, and that --endpoint is its gRPC port, with https:// if it has TLS"
+    };
     Failure::new("unreachable", format!("no pod answers at {address}: {cause}; {advice}"))
 }
 

@@ -8,7 +8,7 @@ use writ_daemon::Role;
 use writ_platform::keys::{self, KeyRecord, NewKey, Revocation, Scope};
 use writ_platform::wait::{self, Change};
 
-use super::waiting::WaitArgs;
+use crate::frame::{Done, Waiting};
 use crate::text::{Table, when};
 use crate::{Failure, Output, Session};
 
@@ -34,7 +34,7 @@ pub enum Command {
         #[arg(value_parser = key_id)]
         id: String,
         #[command(flatten)]
-        wait: WaitArgs,
+        wait: Waiting,
     },
 }
 
@@ -88,10 +88,13 @@ pub async fn run(command: Command, session: &Session) -> Result<Output, Failure>
                 }
                 revocation => revocation == Revocation::Revoked,
             };
-            let sentence =
-                format!("The key {id} {} revoked", if changed { "is" } else { "was already" });
-            wait.conclude(session, json!({"id": id, "revoked": true, "changed": changed}), sentence)
-                .await
+            let mut done = Done::with(json!({"id": id, "revoked": true, "changed": changed}));
+            done.say(format!(
+                "The key {id} {} revoked.",
+                if changed { "is" } else { "was already" }
+            ));
+            let waited = wait.if_asked(session, &Change::Committed, &mut done).await;
+            done.end(waited)
         }
     }
 }

@@ -4,9 +4,10 @@ use serde_json::json;
 use writ_bundle::check_name;
 use writ_daemon::Role;
 use writ_platform::limits::{self, BURST, Kind, Limit, LimitError, PER_SECOND, Rate};
+use writ_platform::wait::Change;
 
 use super::keys::key_id;
-use super::waiting::WaitArgs;
+use crate::frame::{Done, Waiting};
 use crate::text::{Table, when};
 use crate::{Failure, Output, Session};
 
@@ -47,7 +48,7 @@ pub struct SetArgs {
     off: bool,
 
     #[command(flatten)]
-    wait: WaitArgs,
+    wait: Waiting,
 }
 
 fn parse_rate(text: &str) -> Result<f64, String> {
@@ -94,7 +95,10 @@ async fn set(args: SetArgs, session: &Session) -> Result<Output, Failure> {
     };
     let (per_second, burst) = (args.rate, rate.map(|rate| rate.burst));
     let json = json!({"kind": kind, "subject": subject, "per_second": per_second, "burst": burst});
-    args.wait.conclude(session, json, sentence).await
+    let mut done = Done::with(json);
+    done.say(sentence + ".");
+    let waited = args.wait.if_asked(session, &Change::Committed, &mut done).await;
+    done.end(waited)
 }
 
 fn table(limits: &[Limit]) -> String {

@@ -6,10 +6,9 @@ mod fleet;
 mod keys;
 mod limits;
 mod resync;
-mod waiting;
 
 pub use decision::decision_text;
-pub use waiting::wait_for_pods;
+pub use resync::resync;
 
 use crate::{Failure, Output, Session};
 
@@ -31,7 +30,7 @@ pub enum Command {
     #[command(after_help = "Example:\n  writ fleet")]
     Fleet(fleet::Args),
 
-    /// Have worlds send its routing again, to rebuild or mend what pods serve from
+    /// Rebuild or mend the routing that pods serve from
     #[command(after_help = "Example:\n  writ resync acme/payments")]
     Resync(resync::Args),
 }

@@ -1,12 +1,13 @@
 //! What a world offers, and how it has been doing: its actions and its card.
 
 use serde::Serialize;
+use writ_daemon::STATEMENT_DEADLINE;
 use writ_platform::cards::{self, SystemCard};
 
 use super::resolve::no_active_version;
 use super::{Caller, Decider};
 use crate::clock::Moment;
-use crate::loader::{QUERY_DEADLINE, Summary};
+use crate::loader::Summary;
 use crate::refusal::Refusal;
 
 #[derive(Serialize)]
@@ -46,8 +47,10 @@ impl Decider {
         let unknown = || no_active_version(org, domain);
         let world = admitted.enter(org, domain)?.world.ok_or_else(unknown)?;
         let _waiting = self.waiting.enter()?;
-        let read =
-            tokio::time::timeout(QUERY_DEADLINE, cards::system_card(&self.card_pool, &world.id));
+        let read = tokio::time::timeout(
+            STATEMENT_DEADLINE,
+            cards::system_card(&self.card_pool, &world.id),
+        );
         read.await.map_err(Refusal::database)?.map_err(Refusal::database)?.ok_or_else(unknown)
     }
 }

@@ -13,7 +13,8 @@ pub(super) fn valid_name(what: &'static str, name: &str) -> Result<(), Refusal> 
 
 pub(super) fn no_active_version(org: &str, domain: &str) -> Refusal {
     Reason::NoActiveVersion.because(format_args!(
-        "{org}/{domain} has no active version; run: writ publish DIR --approve --activate"
+        "{org}/{domain} has no active version; check the name, or run: writ publish DIR \
+         --approve --activate"
     ))
 }
 

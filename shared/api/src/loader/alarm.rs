@@ -7,9 +7,10 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use sqlx::PgPool;
 use writ_bundle::{Version, WorldId};
+use writ_daemon::STATEMENT_DEADLINE;
 use writ_platform::routing::request_resync_unless_recent;
 
-use super::{QUERY_DEADLINE, Release};
+use super::Release;
 use crate::clock::Moment;
 use crate::refusal::{Reason, Refusal};
 
@@ -41,7 +42,7 @@ impl Alarm {
 
         let (pool, resyncs) = (self.pool.clone(), self.resyncs.clone());
         tokio::spawn(async move {
-            let asked = writ_daemon::within(&pool, QUERY_DEADLINE, async |connection| {
+            let asked = writ_daemon::within(&pool, STATEMENT_DEADLINE, async |connection| {
                 Ok(request_resync_unless_recent(connection, &world, FIRST_PAUSE).await)
             });
             match asked.await.unwrap_or_else(|error| Err(error.into())) {

@@ -4,13 +4,14 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use writ_bundle::{ApprovedVersion, ContentHash, Statement, VerifiedBundle, Version, WorldId};
+use writ_daemon::STATEMENT_DEADLINE;
 use writ_platform::routing::{Route, read_route};
 use writ_sandbox::Module;
 use writ_store::{FetchError, Tier};
 
+use super::Loader;
 use super::release::{Routed, Trusted};
 use super::slots::{Slot, Summary};
-use super::{Loader, QUERY_DEADLINE};
 use crate::clock::Moment;
 use crate::refusal::{Reason, Refusal};
 
@@ -38,7 +39,7 @@ impl Loader {
         world: WorldId,
         version: Version,
     ) -> Result<Routed, Refusal> {
-        let read = writ_daemon::within(&self.pool, QUERY_DEADLINE, async |connection| {
+        let read = writ_daemon::within(&self.pool, STATEMENT_DEADLINE, async |connection| {
             read_route(connection, &world, version).await
         });
         match read.await.map_err(Refusal::database)? {

@@ -8,10 +8,10 @@ mod release;
 mod slots;
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use arc_swap::Guard;
 use sqlx::PgPool;
+use tokio::task::JoinHandle;
 use writ_bundle::TrustedKeys;
 use writ_platform::routing::Route;
 use writ_sandbox::{Module, Sandbox};
@@ -28,7 +28,8 @@ use crate::clock::Moment;
 use crate::metrics::LoaderMetrics;
 use crate::refusal::{Reason, Refusal};
 
-pub const QUERY_DEADLINE: Duration = Duration::from_secs(10);
+/// How many of a version's actions a refusal lists.
+const NAMED: usize = 10;
 
 pub struct Loader {
     pool: PgPool,
@@ -102,8 +103,10 @@ impl Loader {
         let routed = self.route(release).await?;
         let Trusted { approved, slots } = routed.trusted()?;
         let slot = slots.get(action).ok_or_else(|| {
+            let names: Vec<_> = routed.hashes.keys().take(NAMED).map(String::as_str).collect();
+            let (names, more) = (names.join(", "), if slots.len() > NAMED { ", ..." } else { "" });
             Reason::ActionNotFound.because(format_args!(
-                "{world} version {version} has no action {action}; ListActions names those it has"
+                "{world} version {version} has no action {action}; it has {names}{more}"
             ))
         })?;
         let loader = self.clone();
@@ -127,7 +130,11 @@ impl Loader {
     }
 
     /// Loads these actions before anyone asks. A failure is left for a request to find.
-    pub fn preload(self: &Arc<Self>, release: Arc<Release>, actions: Vec<String>) {
+    pub fn preload(
+        self: &Arc<Self>,
+        release: Arc<Release>,
+        actions: Vec<String>,
+    ) -> JoinHandle<()> {
         let loader = self.clone();
         tokio::spawn(async move {
             for action in actions {
@@ -136,7 +143,7 @@ impl Loader {
                     let _ = loader.module(&release, &action).await;
                 }
             }
-        });
+        })
     }
 
     /// Reports an integrity refusal, and asks for the world's routing again.

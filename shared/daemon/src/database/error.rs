@@ -8,7 +8,8 @@ use crate::Role;
 #[derive(Debug, thiserror::Error)]
 pub enum DatabaseError {
     #[error(
-        "no database is given; set WRIT_DATABASE_URL or --database-url, or start one with: writ dev"
+        "no database is given; set WRIT_DATABASE_URL or --database-url, or start one in this folder \
+         with: writ dev"
     )]
     NoUrl,
     #[error(
@@ -24,10 +25,17 @@ pub enum DatabaseError {
     #[error("Postgres at {place} refused the login: {cause}; correct the database URL")]
     Rejected { place: String, cause: String },
     #[error(
-        "the login {login:?} may not act as {role}; run: writ migrate, or have the database's \
-         owner grant it that role"
+        "the login {login:?} may not act as {role}; a daemon needs the login of its own role, a \
+         person one that has been granted writ_operator, and a new database needs: writ migrate"
     )]
     NotMember { login: String, role: &'static str },
+    #[error("the login {0:?} does not own Writ's schemas; use the login that ran writ migrate")]
+    NotOwner(String),
+    #[error(
+        "cannot trust Postgres at {place}: {cause}; name its authority's file with sslrootcert in \
+         the URL, or with PGSSLROOTCERT"
+    )]
+    Untrusted { place: String, cause: String },
     #[error("the database has no Writ schema; run: writ migrate")]
     NoSchema,
     #[error(
@@ -58,10 +66,11 @@ impl DatabaseError {
             Some("28P01" | "28000" | "3D000") => Self::Rejected { place, cause },
             // The role, the schema or its table of migrations does not exist.
             Some("22023" | "3F000" | "42P01") => Self::NoSchema,
-            Some("42501") => Self::NotMember {
-                login: options.get_username().to_owned(),
-                role: role.name().unwrap_or("the owner of Writ's schemas"),
+            Some("42501") => match (options.get_username().to_owned(), role.name()) {
+                (login, Some(role)) => Self::NotMember { login, role },
+                (login, None) => Self::NotOwner(login),
             },
+            None if cause.contains("UnknownIssuer") => Self::Untrusted { place, cause },
             _ => Self::Unreachable { place, cause },
         }
     }

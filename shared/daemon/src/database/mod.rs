@@ -5,6 +5,7 @@ mod error;
 mod pooler;
 mod url;
 
+use std::sync::Once;
 use std::time::Duration;
 
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
@@ -18,6 +19,7 @@ use crate::Secret;
 
 /// sqlx sets no TCP keepalive, so each wait on a socket that may have gone silent needs an end.
 const CONNECT_DEADLINE: Duration = Duration::from_secs(10);
+pub const STATEMENT_DEADLINE: Duration = Duration::from_secs(10);
 const PING_DEADLINE: Duration = Duration::from_secs(3);
 /// A pool that has no connection after this long may be hiding the reason.
 const PROMPT: Duration = Duration::from_millis(300);
@@ -96,10 +98,13 @@ impl Database {
     pub fn pool(&self, role: Role, size: u32) -> PgPool {
         let other_role = role.name().filter(|name| *name != self.pooled.get_username());
         if let (Some(role), Some(_)) = (other_role, &self.adapter) {
-            tracing::warn!(
-                "a pooler in transaction mode would mix up the roles of a shared login; if the \
-                 database URL leads to one, log in as {role}"
-            );
+            static WARNING: Once = Once::new();
+            WARNING.call_once(|| {
+                tracing::warn!(
+                    "a pooler in transaction mode would mix up the roles of a shared login; if the \
+                     database URL leads to one, log in as {role}"
+                );
+            });
         }
         PgPoolOptions::new()
             .max_connections(size)

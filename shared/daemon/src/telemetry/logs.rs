@@ -10,7 +10,7 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::{Layer, fmt};
 
 use super::BoxedLayer;
-use crate::LogFormat;
+use crate::settings::LogFormat;
 
 pub(super) fn layer(format: Option<LogFormat>, level: Level) -> BoxedLayer {
     let on_terminal = stderr().is_terminal();

@@ -14,7 +14,7 @@ use tracing_subscriber::util::SubscriberInitExt;
 pub use self::logs::printable;
 pub(crate) use self::metrics::Metrics;
 pub use self::metrics::on_scrape;
-use crate::LogFormat;
+use crate::settings::LogFormat;
 
 /// A dead collector holds up an exit by no more than this.
 const FLUSH_DEADLINE: Duration = Duration::from_secs(1);

@@ -6,7 +6,6 @@ use anyhow::anyhow;
 use opentelemetry::KeyValue;
 use opentelemetry::trace::TracerProvider;
 use opentelemetry_sdk::Resource;
-use opentelemetry_sdk::propagation::TraceContextPropagator;
 use opentelemetry_sdk::trace::SdkTracerProvider;
 use tracing::Level;
 use tracing_subscriber::Layer;
@@ -17,7 +16,6 @@ use super::BoxedLayer;
 /// `None` unless export is asked for. Spans leave from a thread of their own through a bounded
 /// queue, so a dead collector costs only the spans.
 pub(super) fn provider(service: &'static str) -> anyhow::Result<Option<SdkTracerProvider>> {
-    opentelemetry::global::set_text_map_propagator(TraceContextPropagator::new());
     if !is_wanted() {
         return Ok(None);
     }
@@ -35,7 +33,6 @@ pub(super) fn provider(service: &'static str) -> anyhow::Result<Option<SdkTracer
         .with_resource(resource.build())
         .with_batch_exporter(exporter)
         .build();
-    opentelemetry::global::set_tracer_provider(provider.clone());
     Ok(Some(provider))
 }
 

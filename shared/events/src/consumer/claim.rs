@@ -5,11 +5,10 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use sqlx::{PgConnection, PgPool};
 use uuid::Uuid;
-use writ_daemon::within;
+use writ_daemon::{STATEMENT_DEADLINE, within};
 
 use super::failure::{HandlerError, Kind};
 use crate::Envelope;
-use crate::connections::STATEMENT_DEADLINE;
 
 /// The subscriptions for which a consumer has room, in the order in which it prefers them.
 #[derive(Default)]

@@ -9,14 +9,13 @@ use futures::FutureExt;
 use sqlx::{AssertSqlSafe, Connection, PgConnection, PgPool};
 use tokio::time::{Instant, timeout, timeout_at};
 use tracing::Instrument;
-use writ_daemon::Borrowed;
+use writ_daemon::{Borrowed, STATEMENT_DEADLINE};
 
 use super::claim::Claim;
 use super::failure::{HandlerError, Kind};
 use super::handler::Untyped;
 use super::report::Attempt;
 use crate::HandlerSettings;
-use crate::connections::STATEMENT_DEADLINE;
 
 /// A batch that takes longer is split, so that a slow event holds up no other.
 pub(super) const BATCH_PATIENCE: Duration = Duration::from_secs(1);

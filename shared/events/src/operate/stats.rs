@@ -2,9 +2,8 @@
 
 use serde::Serialize;
 use sqlx::{AssertSqlSafe, PgPool};
-use writ_daemon::within;
+use writ_daemon::{STATEMENT_DEADLINE, within};
 
-use crate::connections::STATEMENT_DEADLINE;
 use crate::{Context, Reader};
 
 /// The events that are pending or in flight, found without reading a delivered row.
@@ -65,6 +64,13 @@ impl Reader {
         let totals: Stats = totals.bind(source).fetch_one(&self.pool).await?;
         let Backlog { generations, handlers } = Backlog::read(&self.pool, source).await?;
         Ok(Stats { generations, handlers, ..totals })
+    }
+
+    /// Each handler, with each type of event that it takes.
+    pub async fn subscriptions(&self) -> sqlx::Result<Vec<(String, String)>> {
+        sqlx::query_as("SELECT handler, event_type FROM core.subscriptions")
+            .fetch_all(&self.pool)
+            .await
     }
 
     pub async fn generations(&self) -> sqlx::Result<Vec<GenerationStats>> {

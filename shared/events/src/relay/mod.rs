@@ -6,11 +6,10 @@ use metrics::describe_counter;
 use sqlx::PgPool;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
-use writ_daemon::{every, within};
+use writ_daemon::{STATEMENT_DEADLINE, every, within};
 
 pub(crate) use route::route;
 
-use crate::connections::STATEMENT_DEADLINE;
 use crate::retention::Registry;
 use crate::{Connections, Listener, OutboxSettings, SettingsError, gauges};
 

@@ -2,9 +2,8 @@
 
 use metrics::counter;
 use sqlx::PgPool;
-use writ_daemon::within;
+use writ_daemon::{STATEMENT_DEADLINE, within};
 
-use crate::connections::STATEMENT_DEADLINE;
 use crate::trace;
 
 const FIRST_BATCH: i32 = 10;

@@ -16,9 +16,10 @@ use writ_events::{Envelope, Handler, HandlerError};
 use self::groups::Groups;
 use crate::cards::tally;
 use crate::clusters;
-use crate::evidence::{EvidenceError, EvidenceSettings, bounded_transaction, off_thread};
+use crate::evidence::{
+    EvidenceError, EvidenceSettings, bounded_transaction, off_thread, patiently,
+};
 use crate::log::{Batch, BatchError, ChainId, batches_of_chain};
-use crate::tasks::patiently;
 
 /// One transaction reads no more pages than this, so that it holds up no other event for long.
 const PAGES_AT_ONCE: usize = 8;

@@ -1,5 +1,6 @@
 //! What the database says about a chain, apart from its batches.
 
+use chrono::{DateTime, Utc};
 use sqlx::PgPool;
 
 use crate::log::{Chain, ChainId};
@@ -11,6 +12,7 @@ pub struct ChainState {
     /// The last batch that retention removed.
     pub checkpoint_batch: Option<i64>,
     pub checkpoint_hash: Option<Vec<u8>>,
+    pub checkpoint_at: Option<DateTime<Utc>>,
     /// The last batch that is there.
     pub head: Option<i64>,
     pub sealed: bool,
@@ -22,7 +24,8 @@ pub struct ChainState {
 
 pub async fn state(pool: &PgPool, id: ChainId) -> sqlx::Result<ChainState> {
     let state: ChainState = sqlx::query_as(
-        "SELECT checkpoint_batch, checkpoint_hash, head.batch AS head, cursor.batch AS counted,
+        "SELECT checkpoint_batch, checkpoint_hash, checkpoint_at,
+                head.batch AS head, cursor.batch AS counted,
                 coalesce(head.sealed, checkpoint_sealed, false) AS sealed,
                 coalesce(head.lost_batches, 0) AS lost_batches
          FROM (SELECT $1::text COLLATE \"C\" AS chain_id) AS wanted

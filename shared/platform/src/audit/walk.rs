@@ -100,6 +100,7 @@ impl<'a> Walk<'a> {
             (self.next, self.at_checkpoint) = (batch.saturating_add(1), true);
             self.previous_hash.clone_from(&now.checkpoint_hash);
             self.state.checkpoint_batch = Some(batch);
+            self.state.checkpoint_at = now.checkpoint_at;
         }
     }
 
@@ -150,6 +151,10 @@ impl<'a> Walk<'a> {
     pub fn finish(mut self) {
         while let Some(head) = self.anchored.pop_if(|head| head.batch < self.next) {
             self.passed(head);
+        }
+        // Pruned whole, so no batch is left to say when the one before it ended.
+        if self.at_checkpoint && self.problems == 0 {
+            self.check_pruned(self.next - 1, self.state.checkpoint_at.unwrap_or_else(Utc::now));
         }
         let witnesses = [
             (self.anchored.first().map(|head| head.batch), "the anchor has"),

@@ -15,10 +15,10 @@ use writ_sandbox::{Module, Sandbox};
 
 use self::replayer::Replayer;
 pub use self::report::{Report, RuleChange, Transition};
-use crate::evidence::{EvidenceError, bundles, off_thread};
+use crate::evidence::{EvidenceError, bundles, next_page, off_thread, patiently};
 use crate::log::{FLUSH_PERIOD, Position, Scan, Span};
 use crate::routing::read_route;
-use crate::tasks::{self, Checkpoint, NewTask, Task, TaskKind, next_page, patiently};
+use crate::tasks::{self, Checkpoint, NewTask, Task, TaskKind};
 
 /// The task's input.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

@@ -11,10 +11,10 @@ use writ_contracts::platform::{FailureCause, FailureClusterDetected};
 use writ_events::{Envelope, Handler, HandlerError};
 
 use super::{causes_of, windows};
-use crate::evidence::{EvidenceError, off_thread};
+use crate::evidence::{EvidenceError, next_page, off_thread, patiently};
 use crate::keys;
 use crate::log::{Batch, Scan, Span};
-use crate::tasks::{self, NewTask, TaskKind, next_page, patiently};
+use crate::tasks::{self, NewTask, TaskKind};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Diagnosis {

@@ -3,7 +3,6 @@
 use uuid::Uuid;
 use writ_bundle::{ContentHash, Version, WorldId};
 use writ_events::{HandlerError, PublishError};
-use writ_store::StoreError;
 
 use crate::log::{Batch, BatchError, ChainId, DecisionId};
 use crate::tasks::TaskStatus;
@@ -74,22 +73,13 @@ impl EvidenceError {
 }
 
 /// Of a rule or a note. It fits an event's payload however much of it JSON must escape.
-pub const MAX_TEXT_BYTES: usize = 128 << 10;
+const MAX_TEXT_BYTES: usize = 128 << 10;
 
 impl From<PublishError> for EvidenceError {
     fn from(error: PublishError) -> Self {
         match error {
             PublishError::Database(error) => error.into(),
             other => Self::BadText { what: "input", fault: format!("cannot be sent: {other}") },
-        }
-    }
-}
-
-impl From<StoreError> for EvidenceError {
-    fn from(error: StoreError) -> Self {
-        match error {
-            StoreError::Database(error) => error.into(),
-            other => Self::internal(other),
         }
     }
 }

@@ -3,19 +3,21 @@
 pub(crate) mod bundles;
 mod error;
 pub(crate) mod versions;
+mod waiting;
 
 use std::time::Duration;
 
-use sqlx::{Connection, PgConnection, PgPool, Postgres, Transaction};
+use sqlx::PgPool;
 use tokio_util::sync::CancellationToken;
 use writ_contracts::platform::{DecisionBatchRecorded, FailureClusterDetected, TaskDispatched};
 use writ_contracts::worlds::{CandidateOutcomeRecorded, CardPublished, VersionRestated};
-use writ_daemon::{every, parse_duration};
+use writ_daemon::{every, parse_period};
 use writ_events::Handlers;
 use writ_sandbox::{LoadError, Sandbox};
 
-pub use self::error::{EvidenceError, MAX_TEXT_BYTES};
+pub use self::error::EvidenceError;
 pub use self::versions::Approver;
+pub(crate) use self::waiting::{bounded_transaction, next_page, off_thread, patiently};
 use crate::aggregator::Aggregator;
 use crate::candidates::OutcomeReplica;
 use crate::cards::CardProjection;
@@ -32,7 +34,7 @@ pub struct EvidenceSettings {
 
     /// The length of the windows in which failures are counted
     #[arg(long, env = "WRIT_CLUSTER_WINDOW", value_name = "DURATION", default_value = "5m")]
-    #[arg(value_parser = a_second_or_more)]
+    #[arg(value_parser = parse_period::<1000>)]
     pub cluster_window: Duration,
 
     /// How many agent tasks this process runs at once
@@ -42,7 +44,7 @@ pub struct EvidenceSettings {
 
     /// How long a silent worker keeps its task before another takes over
     #[arg(long, env = "WRIT_TASK_LEASE", value_name = "DURATION", default_value = "15s")]
-    #[arg(value_parser = a_second_or_more)]
+    #[arg(value_parser = parse_period::<1000>)]
     pub task_lease: Duration,
 }
 
@@ -51,11 +53,6 @@ impl EvidenceSettings {
     pub fn connections(&self) -> u32 {
         2 * u32::from(self.task_workers) + 2
     }
-}
-
-fn a_second_or_more(text: &str) -> Result<Duration, String> {
-    let duration = parse_duration(text)?;
-    if duration < Duration::from_secs(1) { Err("use 1s or more".to_owned()) } else { Ok(duration) }
 }
 
 pub struct Evidence {
@@ -102,21 +99,4 @@ impl Evidence {
             }),
         );
     }
-}
-
-/// Keeps work that takes milliseconds off the threads that deliver activations.
-pub(crate) async fn off_thread<T: Send + 'static>(
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Result<T, EvidenceError> {
-    tokio::task::spawn_blocking(work).await.map_err(EvidenceError::internal)
-}
-
-/// For a background job. Postgres ends it if this process freezes or dies, so that its locks cannot
-/// stop the other projectors.
-pub(crate) async fn bounded_transaction(
-    connection: &mut PgConnection,
-) -> sqlx::Result<Transaction<'_, Postgres>> {
-    let begin = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '20s';
-                 SET LOCAL statement_timeout = '20s'";
-    connection.begin_with(begin).await
 }

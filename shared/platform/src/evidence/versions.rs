@@ -5,9 +5,7 @@ use serde::Serialize;
 use sqlx::PgExecutor;
 use uuid::Uuid;
 use writ_bundle::{Version, WorldId};
-
-/// A candidate names no more ancestors than this.
-const MAX_LINEAGE: i32 = 100;
+use writ_contracts::platform::MAX_LINEAGE;
 
 #[derive(Clone, Debug, Serialize, sqlx::FromRow)]
 pub struct Approver {
@@ -60,7 +58,7 @@ pub async fn ancestry(
     .bind(world.org())
     .bind(world.domain())
     .bind(version.to_sql())
-    .bind(MAX_LINEAGE)
+    .bind(MAX_LINEAGE as i32)
     .fetch_optional(executor)
     .await
 }
@@ -71,7 +69,7 @@ pub async fn approvers(
     version: Version,
 ) -> sqlx::Result<Vec<Approver>> {
     sqlx::query_as(
-        "SELECT approved_by, approved_at, signer FROM platform.approvals
+        "SELECT DISTINCT approved_by, approved_at, signer FROM platform.approvals
          WHERE org = $1 AND domain = $2 AND version = $3 ORDER BY approved_at",
     )
     .bind(world.org())

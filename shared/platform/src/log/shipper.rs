@@ -8,6 +8,7 @@ use sqlx::{PgConnection, PgPool, Postgres};
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 use writ_contracts::platform::DecisionBatchRecorded;
+use writ_daemon::STATEMENT_DEADLINE;
 use writ_events::publish;
 
 use super::append::{append, count_lost};
@@ -15,8 +16,6 @@ use super::cutter::Ending;
 use super::writer::Shared;
 use super::{Batch, Chain, Link, Packed};
 
-/// sqlx has no keepalive, so a connection that stays silent this long is given up.
-const STATEMENT_DEADLINE: Duration = Duration::from_secs(10);
 const FIRST_RETRY: Duration = Duration::from_millis(25);
 const LAST_RETRY: Duration = Duration::from_secs(1);
 /// The aggregator rewrites a row for each world that it hears of, so a pod that serves thousands of

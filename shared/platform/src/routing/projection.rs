@@ -41,8 +41,8 @@ pub(super) async fn approve(tx: &mut PgConnection, approved: &VersionApproved) -
         "INSERT INTO platform.approvals AS kept
              (org, domain, version, signer, format, signature, approved_by, approved_at)
          VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
-         ON CONFLICT (org, domain, version, signer) DO UPDATE
-         SET format = $5, signature = $6, approved_by = $7, approved_at = $8
+         ON CONFLICT (org, domain, version, signer, format, signature) DO UPDATE
+         SET approved_by = $7, approved_at = $8
          WHERE kept IS DISTINCT FROM excluded",
     )
     .bind(&approved.approval.signer)

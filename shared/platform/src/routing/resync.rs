@@ -8,16 +8,18 @@ use writ_bundle::WorldId;
 use writ_contracts::platform::ResyncRequested;
 use writ_events::PublishError;
 
-/// Asks for one world, or for all. Returns the id of the request's event.
-pub async fn request_resync(pool: &PgPool, world: Option<&WorldId>) -> Result<Uuid, PublishError> {
-    writ_events::publish(&mut *pool.acquire().await?, &request_for(world)).await
+/// Returns the id of each world's request.
+pub async fn request_resync(pool: &PgPool, worlds: &[WorldId]) -> Result<Vec<Uuid>, PublishError> {
+    let (mut tx, mut ids) = (pool.begin().await?, Vec::new());
+    for world in worlds {
+        ids.push(writ_events::publish(&mut tx, &request_for(world)).await?);
+    }
+    tx.commit().await?;
+    Ok(ids)
 }
 
-fn request_for(world: Option<&WorldId>) -> ResyncRequested {
-    ResyncRequested {
-        org: world.map(|world| world.org().to_owned()),
-        domain: world.map(|world| world.domain().to_owned()),
-    }
+fn request_for(world: &WorldId) -> ResyncRequested {
+    ResyncRequested { org: Some(world.org().to_owned()), domain: Some(world.domain().to_owned()) }
 }
 
 /// Asks for a world unless some pod has done so within `interval`. Says whether it asked.
@@ -40,7 +42,7 @@ pub async fn request_resync_unless_recent(
     .await?;
     let is_first = claimed.rows_affected() > 0;
     if is_first {
-        writ_events::publish(&mut tx, &request_for(Some(world))).await?;
+        writ_events::publish(&mut tx, &request_for(world)).await?;
     }
     tx.commit().await?;
     Ok(is_first)

@@ -1,10 +1,10 @@
 //! Agent tasks: work that takes long, or that waits for a person.
 //!
 //! ```text
-//! awaiting_approval ─► rejected
-//!        ▼
-//!   dispatched ─► queued ─► running ─► succeeded, failed
-//!        ▲─────────────────────┘ the worker stopped or died
+//! awaiting_approval ─► succeeded, rejected
+//!
+//! dispatched ─► queued ─► running ─► succeeded, failed
+//!      ▲─────────────────────┘ the worker stopped or died
 //! ```
 //!
 //! Any unfinished task can be cancelled. Each move to `dispatched` emits an event with the task's
@@ -18,4 +18,4 @@ mod worker;
 pub(crate) use requests::{NewTask, create};
 pub use requests::{approve, cancel, reject};
 pub use task::{Task, TaskFilter, TaskKind, TaskStatus, get, list};
-pub(crate) use worker::{Checkpoint, Worker, next_page, patiently};
+pub(crate) use worker::{Checkpoint, Worker};

@@ -14,21 +14,17 @@ use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 use uuid::Uuid;
 use writ_contracts::platform::TaskDispatched;
-use writ_daemon::printable;
-use writ_events::{Envelope, Handler, HandlerError, within};
+use writ_daemon::{STATEMENT_DEADLINE, printable, within};
+use writ_events::{Envelope, Handler, HandlerError};
 use writ_sandbox::Sandbox;
 
 use super::claims::{self, Claim};
 use super::{Task, TaskKind};
 use crate::evidence::{EvidenceError, EvidenceSettings};
-use crate::log::{Batch, Scan};
 use crate::{backtest, clusters};
 
 /// Short enough for a progress bar, and for a cancelled task to stop soon.
 const HEARTBEAT: Duration = Duration::from_millis(250);
-const STATEMENT_DEADLINE: Duration = Duration::from_secs(10);
-/// A page of a quiet world may lie behind millions of other worlds' batches.
-const READ_DEADLINE: Duration = Duration::from_secs(600);
 
 /// The handler of `agent.task.dispatched`.
 pub struct Queue(broadcast::Sender<Uuid>);
@@ -54,20 +50,6 @@ impl Checkpoint {
     pub fn set(&self, progress: &impl Serialize) {
         *self.0.lock() = serde_json::to_value(progress).ok();
     }
-}
-
-/// For work that may take long. If it is cancelled, its connection is closed and not waited for.
-pub async fn patiently<T>(
-    pool: &PgPool,
-    read: impl AsyncFnOnce(&mut PgConnection) -> sqlx::Result<T>,
-) -> sqlx::Result<T> {
-    within(pool, READ_DEADLINE, read).await
-}
-
-/// `None` at the end of the scan.
-pub async fn next_page(pool: &PgPool, scan: &mut Scan) -> sqlx::Result<Option<Vec<Batch>>> {
-    let page = patiently(pool, async |db| scan.next_page(db).await).await?;
-    Ok(Some(page).filter(|page| !page.is_empty()))
 }
 
 pub struct Worker {

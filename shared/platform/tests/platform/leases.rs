@@ -6,7 +6,7 @@ use sqlx::Executor;
 use writ_bundle::{Activation, Version, WorldId};
 use writ_platform::fleet::{self, ForgetError, PodState};
 use writ_platform::lease::OnLeaseExpiry::{Refuse, ServeStale};
-use writ_platform::lease::{Holder, Lease, OnLeaseExpiry};
+use writ_platform::lease::{Commit, Holder, Lease, OnLeaseExpiry};
 use writ_platform::wait::{Change, Confirmed, WaitError, wait};
 
 use crate::projection::Projector;
@@ -16,19 +16,32 @@ const HOUR: Duration = Duration::from_secs(3600);
 
 impl Projector {
     async fn join(&self, id: &str, duration: Duration, on_expiry: OnLeaseExpiry) -> Lease {
-        let holder = Holder { id: id.into(), address: String::new(), duration, on_expiry };
+        let holder = Holder {
+            id: id.into(),
+            address: String::new(),
+            duration,
+            on_expiry,
+            trusted_keys: vec![],
+        };
         let mut lease = Lease::new(holder);
         assert!(!self.renewal_finds_history_lost(&mut lease).await);
         lease
     }
 
     async fn renewal_finds_history_lost(&self, lease: &mut Lease) -> bool {
-        lease.renew(&mut self.api.acquire().await.unwrap()).await.unwrap().history_lost
+        lease
+            .renew(&mut self.api.acquire().await.unwrap(), Commit::Durable)
+            .await
+            .unwrap()
+            .history_lost
     }
 
     async fn catch_up(&self, lease: &mut Lease) {
         let up_to = self.read(None).await.up_to;
-        lease.confirm(&mut self.api.acquire().await.unwrap(), up_to).await.unwrap();
+        lease
+            .confirm(&mut self.api.acquire().await.unwrap(), up_to, Commit::Durable)
+            .await
+            .unwrap();
     }
 
     async fn look_once(&self, change: &Change) -> Result<Confirmed, WaitError> {
@@ -119,6 +132,25 @@ async fn a_pod_notices_once_that_its_row_went_back_or_is_gone() {
 }
 
 #[tokio::test]
+async fn a_crash_that_loses_quick_commits_is_no_restore_and_confirms_nothing_read_before_it() {
+    let fleet = Projector::new().await;
+    let mut lease = fleet.join("pod-1", HOUR, Refuse).await;
+    let db = &mut fleet.api.acquire().await.unwrap();
+    let before = lease.renew(db, Commit::Quick).await.unwrap();
+    let up_to = fleet.read(None).await.up_to;
+    assert_ne!(before.confirmed, up_to);
+
+    fleet.owner.execute("UPDATE platform.pods SET beats = beats - 1").await.unwrap();
+    lease.confirm(db, up_to, Commit::Quick).await.unwrap();
+    assert_eq!(lease.renew(db, Commit::Quick).await.unwrap(), before);
+    lease.confirm(db, up_to, Commit::Quick).await.unwrap();
+    assert_eq!(lease.renew(db, Commit::Durable).await.unwrap().confirmed, up_to);
+
+    let setting = sqlx::query_scalar::<_, String>("SHOW synchronous_commit");
+    assert_eq!(setting.fetch_one(&mut **db).await.unwrap(), "on");
+}
+
+#[tokio::test]
 async fn after_a_restore_pods_that_were_alive_at_the_backup_are_waited_for_again() {
     let fleet = Projector::new().await;
     fleet.join("dead-1", Duration::ZERO, Refuse).await;
@@ -128,8 +160,10 @@ async fn after_a_restore_pods_that_were_alive_at_the_backup_are_waited_for_again
     let a_day_passes = "UPDATE platform.pods
         SET renewed_at = renewed_at - interval '1 day', expires_at = expires_at - interval '1 day'";
     fleet.owner.execute(a_day_passes).await.unwrap();
+    let mut back_first = fleet.join("back-1", HOUR, Refuse).await;
 
     fleet::restored(&mut fleet.owner.acquire().await.unwrap()).await.unwrap();
+    fleet.catch_up(&mut back_first).await;
     let unconfirmed = fleet.look_once(&Change::Committed).await;
     assert!(matches!(unconfirmed, Err(WaitError::Unconfirmed { pods }) if pods == ["alive-1"]));
     assert!(fleet.read(Some(backup)).await.complete);

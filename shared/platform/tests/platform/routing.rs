@@ -108,7 +108,10 @@ async fn a_late_snapshot_undoes_nothing_and_a_snapshot_mends_a_damaged_row() {
     assert!(route().await.actions.is_empty());
     projector.tell([(&payments, Restated { version: 1, activation: 3 })]).await;
     let mended = route().await;
-    assert_eq!((mended.actions, mended.approvals[0].signature.as_str()), (hashes(1), "s"));
+    assert_eq!(mended.actions, hashes(1));
+    let mut signatures: Vec<_> = mended.approvals.iter().map(|it| it.signature.as_str()).collect();
+    signatures.sort_unstable();
+    assert_eq!(signatures, ["s", "x"], "neither of a signer's approvals displaces the other");
 }
 
 #[tokio::test]

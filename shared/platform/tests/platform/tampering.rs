@@ -185,9 +185,12 @@ async fn retention_leaves_a_checkpoint_from_which_the_rest_verifies() {
     expected.kept_since = Some(Utc::now() - TimeDelta::days(90));
     assert!(audit::verify(&pool, &expected).await.unwrap().ok);
     expected.kept_since = Some(at(1));
-    let early = audit::verify(&pool, &expected).await.unwrap().problems;
-    let early: Vec<_> = early.iter().map(|p| (p.kind, p.chain_id.0, p.batch)).collect();
-    assert_eq!(early, [(PrunedEarly, 1, 2), (PrunedEarly, 2, 5)]);
+    let unanchored = Expectations { kept_since: expected.kept_since, ..Expectations::default() };
+    for expected in [expected, unanchored] {
+        let early = audit::verify(&pool, &expected).await.unwrap().problems;
+        let early: Vec<_> = early.iter().map(|p| (p.kind, p.chain_id.0, p.batch)).collect();
+        assert_eq!(early, [(PrunedEarly, 1, 2), (PrunedEarly, 2, 5)]);
+    }
 
     delete(&db, "batch = 3").await;
     assert_eq!(problems(&db, &Expectations::default()).await, [(Missing, 3)]);

@@ -2,7 +2,7 @@
 
 use sqlx::PgConnection;
 use writ_compiler::{Candidate, CompileError, WorldSource};
-use writ_contracts::platform::CandidatePublished;
+use writ_contracts::platform::{CandidatePublished, MAX_LINEAGE};
 use writ_contracts::worlds::ReasonCode::{
     self, AuthorityMismatch, BusinessConflict, Other, SchemaInvalid,
 };
@@ -98,9 +98,10 @@ async fn authority(
     let name = &world.name;
     let newest = versions::find(db, world, world.newest_version).await?;
     let newest = newest.ok_or_else(|| WorldsError::UnknownWorld(name.clone()))?;
+    let lineage = candidate.authority_lineage.iter().take(MAX_LINEAGE);
     let fault = if candidate.authority_version_id != newest.id {
         "the rule was written against another version"
-    } else if candidate.authority_lineage != versions::ancestors(db, world, newest.version).await? {
+    } else if lineage.ne(&versions::ancestors(db, world, newest.version).await?) {
         "the rule's lineage is that of another history"
     } else {
         return Ok(newest);

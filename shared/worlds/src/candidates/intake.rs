@@ -79,7 +79,7 @@ impl Handler<Proposal> for Intake {
         let (code, reason) = match self.consider(tx, &event.payload).await {
             Ok(reason) => (None, reason),
             Err(Refusal::Rejected(code, reason)) => (Some(code), reason),
-            Err(Refusal::Fault(fault)) => return Err(HandlerError::transient(fault)),
+            Err(Refusal::Fault(fault)) => return Err((*fault).into()),
         };
         let id = event.payload.rule_candidate_id;
         let outcome = outcomes::insert(tx, event.event_id, id, code, &reason).await?;

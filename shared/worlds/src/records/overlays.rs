@@ -1,9 +1,9 @@
 //! Accepted rule candidates, which are laid over a world's source.
 
 use serde::{Deserialize, Serialize};
-use sqlx::{PgConnection, query};
+use sqlx::{PgConnection, PgPool, query};
 use uuid::Uuid;
-use writ_bundle::{Version, WorldId};
+use writ_bundle::{ContentHash, Version, WorldId};
 
 use super::{all, optional};
 
@@ -50,6 +50,17 @@ pub async fn find(db: &mut PgConnection, id: Uuid) -> sqlx::Result<Option<Overla
          WHERE rule_candidate_id = $1",
     );
     optional(db, select.bind(id)).await
+}
+
+/// For each version that holds accepted candidates, its source and their rules in order.
+pub async fn overlaid_sources(pool: &PgPool) -> sqlx::Result<Vec<(ContentHash, Vec<String>)>> {
+    let select = query(
+        "SELECT DISTINCT jsonb_build_array(source_hash, ARRAY(
+             SELECT rule_text FROM worlds.rule_overlays
+             WHERE rule_candidate_id = ANY(rule_candidate_ids) ORDER BY version))
+         FROM worlds.versions WHERE rule_candidate_ids <> '{}'",
+    );
+    all(&mut *pool.acquire().await?, select).await
 }
 
 pub async fn insert(tx: &mut PgConnection, world_id: Uuid, overlay: &Overlay) -> sqlx::Result<()> {

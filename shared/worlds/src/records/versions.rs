@@ -8,6 +8,7 @@ use sqlx::{PgConnection, PgPool, query};
 use uuid::Uuid;
 use writ_bundle::{ContentHash, Version};
 use writ_compiler::{BuiltAction, REVISION};
+use writ_contracts::platform::MAX_LINEAGE;
 use writ_contracts::worlds::{ActionCard, CardPublished, Provenance, VersionPublished};
 
 use super::worlds::World;
@@ -111,17 +112,19 @@ pub async fn list(db: &mut PgConnection, world: &World) -> sqlx::Result<Vec<Stor
     all(db, select.bind(world.id)).await
 }
 
-/// The ids of a version's ancestors, from its parent back to the first.
+/// The ids of a version's ancestors, from its parent backwards, as far as a lineage goes.
 pub async fn ancestors(
     db: &mut PgConnection,
     world: &World,
     of: Version,
 ) -> sqlx::Result<Vec<Uuid>> {
     sqlx::query_scalar(
-        "SELECT id FROM worlds.versions WHERE world_id = $1 AND version < $2 ORDER BY version DESC",
+        "SELECT id FROM worlds.versions WHERE world_id = $1 AND version < $2
+         ORDER BY version DESC LIMIT $3",
     )
     .bind(world.id)
     .bind(of.to_sql())
+    .bind(MAX_LINEAGE as i32)
     .fetch_all(db)
     .await
 }

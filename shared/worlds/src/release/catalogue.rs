@@ -48,6 +48,12 @@ pub struct LatestChange {
 }
 
 impl Worlds {
+    /// Every world that has a version.
+    pub async fn names(&self) -> Result<Vec<WorldId>, WorldsError> {
+        let all = worlds::matching(&mut *self.pool.acquire().await?, None, None).await?;
+        Ok(all.into_iter().map(|world| world.name).collect())
+    }
+
     pub async fn catalogue(&self, name: &WorldId) -> Result<Catalogue, WorldsError> {
         let snapshot = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
         let db = &mut *self.pool.begin_with(snapshot).await?;

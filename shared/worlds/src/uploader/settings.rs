@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use writ_daemon::parse_duration;
+use writ_daemon::parse_period;
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(about = None, long_about = None)]
@@ -20,12 +20,12 @@ pub struct WatchSettings {
 
     /// How often the files are looked at. A world is read once it has been still for twice this
     #[arg(long, env = "WRIT_POLL_INTERVAL", value_name = "DURATION", default_value = "100ms")]
-    #[arg(value_parser = parse_period)]
+    #[arg(value_parser = parse_period::<5>)]
     pub poll_interval: Duration,
 
     /// How long a replica that has died keeps others from publishing its worlds
     #[arg(long, env = "WRIT_PUBLISHER_LEASE", value_name = "DURATION", default_value = "15s")]
-    #[arg(value_parser = parse_period)]
+    #[arg(value_parser = parse_period::<5>)]
     pub publisher_lease: Duration,
 }
 
@@ -40,12 +40,5 @@ impl WatchSettings {
             _ => vec![PathBuf::from(value)],
         };
         self.worlds.iter().flat_map(split).collect()
-    }
-}
-
-fn parse_period(text: &str) -> Result<Duration, String> {
-    match parse_duration(text)? {
-        period if period < Duration::from_millis(5) => Err("the least is 5ms".to_owned()),
-        period => Ok(period),
     }
 }

@@ -5,12 +5,11 @@ use std::time::{Duration, Instant};
 
 use sqlx::PgPool;
 use writ_bundle::WorldId;
-use writ_daemon::within;
+use writ_daemon::{STATEMENT_DEADLINE, within};
 
 use super::Claims;
 use crate::records::leases::{self, Standing};
 
-const QUERY_DEADLINE: Duration = Duration::from_secs(10);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 
 pub struct Standings {
@@ -43,7 +42,7 @@ impl Standings {
         self.asked_for = worlds.clone();
         let (holder, term) = (self.holder.clone(), self.term);
         let take = async move |db: &mut _| leases::take(db, &holder, &worlds, term).await;
-        Some(within(&self.pool, QUERY_DEADLINE, take).await.map(|standings| {
+        Some(within(&self.pool, STATEMENT_DEADLINE, take).await.map(|standings| {
             self.by_world = standings.into_iter().map(|it| (it.world.clone(), it)).collect();
         }))
     }

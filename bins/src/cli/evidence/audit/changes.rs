@@ -10,7 +10,7 @@ use writ_platform::keys::{self, KeyRecord};
 use writ_worlds::{Entry, Worlds};
 
 use crate::evidence::arguments::{Limit, WorldFilter};
-use crate::evidence::layout::{excerpt, listing};
+use crate::frame::layout::{excerpt, listing};
 use crate::text::{Table, parse_time, when};
 use crate::{Failure, Output, Session};
 
@@ -40,7 +40,7 @@ struct Change {
 
 pub async fn run(args: Args, session: &Session) -> Result<Output, Failure> {
     let Args { world, since, limit } = args;
-    let world = world.world();
+    let world = world.checked(session).await?;
     let worlds = Worlds::new(session.pool(Role::Worlds).await?, session.actor());
     let history = worlds.history(world.as_ref(), since, limit.to_fetch()).await?;
     let mut changes: Vec<Change> = history.into_iter().map(of_world).collect();

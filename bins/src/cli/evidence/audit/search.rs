@@ -9,7 +9,7 @@ use writ_platform::evidence::EvidenceError;
 use writ_platform::log::Span;
 
 use crate::evidence::arguments::{Limit, WorldFilter};
-use crate::evidence::layout::{excerpt, listing};
+use crate::frame::layout::{excerpt, listing};
 use crate::text::{Table, parse_time, printable, when};
 use crate::{Failure, Output, Session};
 
@@ -34,17 +34,18 @@ pub struct FilterArgs {
     request_id: Option<String>,
 }
 
-impl From<FilterArgs> for Filter {
-    fn from(args: FilterArgs) -> Self {
-        let FilterArgs { world, since, until, action, status, request_id } = args;
-        Self { span: Span { world: world.world(), since, until }, action, status, request_id }
+impl FilterArgs {
+    async fn checked(self, session: &Session) -> Result<Filter, Failure> {
+        let Self { world, since, until, action, status, request_id } = self;
+        let span = Span { world: world.checked(session).await?, since, until };
+        Ok(Filter { span, action, status, request_id })
     }
 }
 
 pub async fn list(args: FilterArgs, limit: &Limit, session: &Session) -> Result<Output, Failure> {
     let pool = session.pool(Role::Platform).await?;
     let Found { mut records, damaged } =
-        audit::newest(&pool, args.into(), limit.to_fetch() as usize).await?;
+        audit::newest(&pool, args.checked(session).await?, limit.to_fetch() as usize).await?;
     let more = limit.cut(&mut records);
     let mut table =
         Table::new(["DECISION", "TIME", "WORLD", "ACTION", "V", "STATUS", "RULE", "REQUEST"]);
@@ -68,7 +69,7 @@ pub async fn list(args: FilterArgs, limit: &Limit, session: &Session) -> Result<
 
 pub async fn export(args: FilterArgs, session: &Session) -> Result<Output, Failure> {
     let pool = session.pool(Role::Platform).await?;
-    let mut search = Search::whole_records(&pool, args.into()).await?;
+    let mut search = Search::whole_records(&pool, args.checked(session).await?).await?;
     let mut sink = Sink { out: BufWriter::new(io::stdout()), as_array: session.json(), written: 0 };
     let mut incomplete = false;
     let written = loop {

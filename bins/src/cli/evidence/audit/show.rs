@@ -4,7 +4,7 @@ use writ_daemon::Role;
 use writ_platform::audit::{self, Explanation, Logged, Replay};
 use writ_platform::log::DecisionId;
 
-use crate::evidence::layout::{Details, answer, latency};
+use crate::frame::layout::{Details, answer, latency};
 use crate::text::{printable, when};
 use crate::{Failure, Output, Session};
 

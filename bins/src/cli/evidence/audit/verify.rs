@@ -8,7 +8,7 @@ use writ_daemon::{Role, parse_duration};
 use writ_platform::audit::{self, Anchor, Expectations, Gap, Problem, Unsealed, Verification};
 
 use crate::evidence::arguments::read_text;
-use crate::evidence::layout::number;
+use crate::frame::layout::number;
 use crate::text::{Table, count, when};
 use crate::{Failure, Output, Session};
 

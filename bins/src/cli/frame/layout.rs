@@ -1,4 +1,4 @@
-//! The shapes in which these commands print: labelled lines, lists, numbers and shares.
+//! The shapes in which commands print: labelled lines, lists, numbers and shares.
 
 use std::fmt::{self, Display};
 

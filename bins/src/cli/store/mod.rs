@@ -15,7 +15,7 @@ pub enum Command {
 
     /// Restore bad objects, only from bytes that hash to their key; needs the database's owner
     ///
-    /// Bundles are first rebuilt from the sources in the store. Use --from for what is left.
+    /// Bundles are rebuilt from the sources in the store. Use --from if a source is bad too.
     #[command(after_help = "Example:\n  writ store repair --from worlds/payments")]
     Repair {
         /// A world's folder, a copy of a pod's cache folder, or one file; may be repeated

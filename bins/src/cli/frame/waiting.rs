@@ -1,4 +1,4 @@
-//! `--wait`: waiting for the pods, with progress on a terminal.
+//! `--wait` and `--timeout`: waiting for the pods, with progress on a terminal.
 
 use std::time::Duration;
 
@@ -6,42 +6,57 @@ use indicatif::{ProgressBar, ProgressStyle};
 use writ_daemon::{Role, parse_duration};
 use writ_platform::wait::{self, Change, Confirmed, Progress};
 
+use super::Done;
 use crate::text::printable;
 use crate::{Failure, Session};
 
 /// How many of the pods that are waited for are named.
 const NAMED: usize = 3;
 
-/// For a change to keys or limits.
 #[derive(clap::Args)]
-pub struct WaitArgs {
-    /// Return only once the change is in force on every pod
+pub struct Waiting {
+    /// Return only when the change is in force on every pod
     #[arg(long)]
     wait: bool,
+    #[command(flatten)]
+    timeout: Timeout,
+}
 
-    /// How long to wait
+#[derive(clap::Args)]
+pub struct Timeout {
+    /// How long to wait before exiting with 3
     #[arg(long, value_name = "DURATION", default_value = "60s", value_parser = parse_duration)]
     timeout: Duration,
 }
 
-impl WaitArgs {
-    /// Waits if asked to, and adds what came of it to the command's JSON and its sentence.
-    pub async fn conclude(
+impl Waiting {
+    pub async fn if_asked(
         &self,
         session: &Session,
-        mut json: serde_json::Value,
-        mut sentence: String,
-    ) -> Result<crate::Output, Failure> {
-        if self.wait {
-            let confirmed = wait_for_pods(session, &Change::Committed, self.timeout).await?;
-            json["pods"] = confirmed.pods.into();
-            sentence += &format!(" ({confirmed})");
-        }
-        Ok(crate::Output::new(json, sentence + "."))
+        change: &Change,
+        done: &mut Done,
+    ) -> Result<(), Failure> {
+        if self.wait { self.timeout.wait(session, change, done).await } else { Ok(()) }
     }
 }
 
-pub async fn wait_for_pods(
+impl Timeout {
+    pub async fn wait(
+        &self,
+        session: &Session,
+        change: &Change,
+        done: &mut Done,
+    ) -> Result<(), Failure> {
+        let confirmed = wait_for_pods(session, change, self.timeout).await?;
+        done.add("pods", confirmed.pods);
+        done.add("expired_pods", &confirmed.expired);
+        let state = if matches!(change, Change::Version { .. }) { "Routed" } else { "In force" };
+        done.say(format!("{state}: {confirmed}."));
+        Ok(())
+    }
+}
+
+async fn wait_for_pods(
     session: &Session,
     change: &Change,
     timeout: Duration,

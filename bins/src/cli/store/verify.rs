@@ -37,7 +37,7 @@ impl Findings {
             // Nothing reads a key that names no hash.
             let Some(hash) = ContentHash::from_key(&key) else { continue };
             findings.checked += 1;
-            match writ_store::get(&pool, &key).await.map_err(Failure::of("database"))? {
+            match writ_store::get(&pool, &key).await? {
                 None => findings.problems.push(Problem { key, fault: "missing", hash }),
                 Some(bytes) if ContentHash::of(&bytes) != hash => {
                     findings.problems.push(Problem { key, fault: "corrupt", hash });

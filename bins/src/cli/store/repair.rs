@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 use writ_bundle::ContentHash;
-use writ_compiler::{WorldSource, compile, is_world_folder};
+use writ_compiler::{Candidate, WorldSource, compile, is_world_folder};
 use writ_daemon::Role;
 
 use super::verify::{Findings, table};
@@ -16,27 +16,38 @@ use crate::{Failure, Output, Session};
 /// No object is larger, so a larger file is not read.
 const LARGEST_FILE: u64 = 1 << 30;
 
-/// The hashes that are wanted, each with its bytes once they are found.
-struct Search(HashMap<ContentHash, Option<Vec<u8>>>);
+struct Search {
+    /// Each with its bytes, once they are found.
+    wanted: HashMap<ContentHash, Option<Vec<u8>>>,
+    /// The rules of accepted candidates that were laid over a source.
+    overlaid: Vec<(ContentHash, Vec<String>)>,
+}
 
 impl Search {
     fn is_done(&self) -> bool {
-        self.0.values().all(Option::is_some)
+        self.wanted.values().all(Option::is_some)
     }
 
     fn offer(&mut self, bytes: &[u8]) {
-        if let Some(found) = self.0.get_mut(&ContentHash::of(bytes)) {
+        if let Some(found) = self.wanted.get_mut(&ContentHash::of(bytes)) {
             *found = Some(bytes.to_vec());
         }
     }
 
     /// A source that no longer compiles may still be the right source.
     fn offer_world(&mut self, source: &WorldSource) {
-        self.offer(&source.to_stored());
-        if !self.is_done()
-            && let Ok(world) = compile(source, &[])
-        {
-            world.actions.iter().for_each(|action| self.offer(&action.bytes));
+        let stored = source.to_stored();
+        self.offer(&stored);
+        let hash = ContentHash::of(&stored);
+        let overlaid = self.overlaid.iter().filter(|(of, _)| *of == hash);
+        let parse = |rules: &[String]| rules.iter().flat_map(|it| Candidate::parse(it)).collect();
+        let builds: Vec<Vec<_>> = overlaid.map(|(_, rules)| parse(rules)).chain([vec![]]).collect();
+        for candidates in builds {
+            if !self.is_done()
+                && let Ok(world) = compile(source, &candidates)
+            {
+                world.actions.iter().for_each(|action| self.offer(&action.bytes));
+            }
         }
     }
 
@@ -74,20 +85,23 @@ impl Search {
 pub async fn run(from: &[PathBuf], dry_run: bool, session: &Session) -> Result<Output, Failure> {
     let owner = session.pool(Role::Owner).await?;
     let Findings { problems, intact_sources, .. } = Findings::gather(session).await?;
-    let mut search = Search(problems.iter().map(|problem| (problem.hash, None)).collect());
+    let mut search = Search {
+        wanted: problems.iter().map(|problem| (problem.hash, None)).collect(),
+        overlaid: writ_worlds::overlaid_sources(&session.pool(Role::Worlds).await?).await?,
+    };
     for path in from {
         search.offer_path(path)?;
     }
     for key in intact_sources {
         if !search.is_done() {
-            let source = writ_store::get(&owner, &key).await.map_err(Failure::of("database"))?;
+            let source = writ_store::get(&owner, &key).await?;
             search.offer_file(&source.unwrap_or_default());
         }
     }
 
     let (mut repaired, mut left) = (Vec::new(), Vec::new());
     for problem in problems {
-        let Some(Some(bytes)) = search.0.get(&problem.hash) else {
+        let Some(Some(bytes)) = search.wanted.get(&problem.hash) else {
             left.push(problem);
             continue;
         };
