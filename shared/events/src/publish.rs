@@ -65,7 +65,8 @@ pub async fn publish_in<E: Event>(
         .bind(event_id)
         .bind(event_type)
         .bind(E::VERSION)
-        .bind(E::TARGET)
+        // As text: sqlx asks a new connection's catalog about any type of ours.
+        .bind(E::TARGET.map(|target| target.as_str()))
         .bind(event.domain_id())
         .bind(payload)
         .bind(key)

@@ -1,6 +1,7 @@
 //! Activation, rollback, revocation, their history, and what mends their projections.
 
 use serde_json::{Value, json};
+use writ_testkit::eventually;
 
 use super::desk::{Desk, SHOP, each, source};
 use crate::harness::System;
@@ -60,6 +61,25 @@ async fn a_change_that_is_not_confirmed_exits_with_3_and_says_what_was_done() {
     assert_eq!(pointer(&desk.cli.json_with_exit(3, &publish).await), [1, 1]);
     let waited = desk.cli.json_with_exit(3, &["wait", SHOP, "--timeout", "1ms"]).await;
     assert_eq!((pointer(&waited), &waited["error"]["kind"]), ([1, 1], &json!("unconfirmed")));
+}
+
+#[tokio::test]
+async fn a_wait_that_loses_its_connection_goes_on_under_the_right_role() {
+    let mut system = System::start().await;
+    let desk = Desk::of(&system);
+    desk.save(100);
+    desk.run("publish shop --approve").await;
+    system.relay.stop().await;
+
+    let cut = "(SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+                WHERE datname = current_database() AND application_name = 'writ'
+                  AND query LIKE '%platform.change_counter%') AS cut";
+    let activate = format!("activate {SHOP} 1 --wait");
+    let (activated, ()) = tokio::join!(desk.run(&activate), async {
+        eventually("the command waits", async || desk.count(cut).await > 0).await;
+        system.relay.start().await;
+    });
+    assert_eq!((pointer(&activated), &activated["pods"]), ([1, 1], &json!(0)));
 }
 
 #[tokio::test]

@@ -11,7 +11,7 @@ use clap::parser::ValueSource;
 use nix::unistd::{Uid, User};
 use sqlx::PgPool;
 use writ_bundle::ApproverKey;
-use writ_daemon::{Database, DatabaseError, Process, Role, Secret};
+use writ_daemon::{Database, DatabaseError, InTurn, Process, Role, Secret};
 
 use super::dev_env;
 use crate::Failure;
@@ -71,6 +71,7 @@ pub struct Session {
     dev_env: HashMap<String, String>,
     actor: OnceCell<String>,
     pools: RefCell<HashMap<Role, PgPool>>,
+    sole_connection: OnceCell<InTurn>,
 }
 
 impl Session {
@@ -92,6 +93,7 @@ impl Session {
             dev_env: dev_env::parse(&dev_env.unwrap_or_default()),
             actor: OnceCell::new(),
             pools: RefCell::default(),
+            sole_connection: OnceCell::new(),
         }
     }
 
@@ -132,12 +134,23 @@ impl Session {
 
     /// A pool under `role`, on a database that answers and is migrated.
     pub async fn pool(&self, role: Role) -> Result<PgPool, Failure> {
+        if let Some(connection) = self.sole_connection.get() {
+            return Ok(connection.under(role).await?);
+        }
         if let Some(pool) = self.pools.borrow().get(&role) {
             return Ok(pool.clone());
         }
         let pool = self.database()?.checked_pool(role, POOL_SIZE).await?;
         self.pools.borrow_mut().insert(role, pool.clone());
         Ok(pool)
+    }
+
+    /// Makes every pool the same single connection, which starts under `role`. It is for a command
+    /// that must be quick, and that is done with one role before it asks for the next.
+    pub async fn log_in_once(&self, role: Role) -> Result<(), Failure> {
+        let connection = InTurn::open(self.database()?, role).await?;
+        self.sole_connection.get_or_init(|| connection);
+        Ok(())
     }
 
     /// As `HOST:PORT`, or with `http://` or `https://` in front.

@@ -1,8 +1,9 @@
 //! `writ activate`, `rollback`, `revoke` and `wait`: the changes that pods confirm.
 
 use writ_bundle::{Activation, Version, WorldId};
+use writ_daemon::Role;
 use writ_platform::wait::Change;
-use writ_worlds::Activated;
+use writ_worlds::{Activated, Worlds};
 
 use super::worlds;
 use crate::frame::{Done, Timeout, Waiting};
@@ -51,13 +52,19 @@ pub struct RevokeArgs {
 }
 
 pub async fn activate(args: ActivateArgs, session: &Session) -> Result<Output, Failure> {
-    let activated = worlds(session).await?.activate(&args.world, args.version).await?;
+    let activated = promptly(session).await?.activate(&args.world, args.version).await?;
     conclude(&args.world, &activated, &args.waiting, session).await
 }
 
 pub async fn rollback(args: RollbackArgs, session: &Session) -> Result<Output, Failure> {
-    let activated = worlds(session).await?.rollback(&args.world).await?;
+    let activated = promptly(session).await?.rollback(&args.world).await?;
     conclude(&args.world, &activated, &args.waiting, session).await
+}
+
+/// The change and the wait for it share one login.
+async fn promptly(session: &Session) -> Result<Worlds, Failure> {
+    session.log_in_once(Role::Worlds).await?;
+    worlds(session).await
 }
 
 pub fn change_of(world: &WorldId, activation: Option<Activation>, revoked: Vec<Version>) -> Change {
@@ -89,7 +96,7 @@ async fn conclude(
 
 pub async fn wait(args: WaitArgs, session: &Session) -> Result<Output, Failure> {
     let WaitArgs { world, timeout } = args;
-    let latest = worlds(session).await?.latest_change(&world).await?;
+    let latest = promptly(session).await?.latest_change(&world).await?;
     let (version, activation) = latest.active.unzip();
     let mut done = Done::to(&world);
     done.add("version", version);
@@ -107,7 +114,7 @@ pub async fn wait(args: WaitArgs, session: &Session) -> Result<Output, Failure> 
 
 pub async fn revoke(args: RevokeArgs, session: &Session) -> Result<Output, Failure> {
     let RevokeArgs { world, version, reason, force, waiting } = args;
-    let revoked = worlds(session).await?.revoke(&world, version, &reason, force).await?;
+    let revoked = promptly(session).await?.revoke(&world, version, &reason, force).await?;
     let mut done = Done::to(&world);
     done.add_fields(&revoked);
     done.say(if revoked.changed {

@@ -2,6 +2,7 @@
 
 mod borrowed;
 mod error;
+mod in_turn;
 mod pooler;
 mod url;
 
@@ -15,6 +16,7 @@ use writ_migrations::SCHEMA_VERSION;
 
 pub use self::borrowed::{Borrowed, within};
 pub use self::error::DatabaseError;
+pub use self::in_turn::InTurn;
 use crate::Secret;
 
 /// sqlx sets no TCP keepalive, so each wait on a socket that may have gone silent needs an end.
@@ -106,10 +108,14 @@ impl Database {
                 );
             });
         }
+        self.pool_under(move || role, size)
+    }
+
+    fn pool_under(&self, role: impl Fn() -> Role + Send + Sync + 'static, size: u32) -> PgPool {
         PgPoolOptions::new()
             .max_connections(size)
             .acquire_timeout(CONNECT_DEADLINE)
-            .after_connect(move |connection, _| Box::pin(role.take(connection)))
+            .after_connect(move |connection, _| Box::pin(role().take(connection)))
             .test_before_acquire(false)
             .before_acquire(|connection, used| {
                 Box::pin(async move {
@@ -148,11 +154,15 @@ impl Database {
     /// A pool that has passed [`Self::check`]. When all is well that takes no extra connection.
     pub async fn checked_pool(&self, role: Role, size: u32) -> Result<PgPool, DatabaseError> {
         let pool = self.pool(role, size);
-        match timeout(PROMPT, pool.acquire()).await {
-            Ok(Ok(mut connection)) => self.schema_version(&mut connection, role).await?,
-            _ => self.check(role).await?,
-        };
+        self.check_pool(&pool, role).await?;
         Ok(pool)
+    }
+
+    async fn check_pool(&self, pool: &PgPool, role: Role) -> Result<i64, DatabaseError> {
+        match timeout(PROMPT, pool.acquire()).await {
+            Ok(Ok(mut connection)) => self.schema_version(&mut connection, role).await,
+            _ => self.check(role).await,
+        }
     }
 
     async fn schema_version(
