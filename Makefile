@@ -24,7 +24,7 @@ dev: build postgres ## Run Writ on the examples until Ctrl-C
 test: postgres ## Run all tests, on the real binaries and a real Postgres
 	cargo test --locked --workspace --no-fail-fast
 
-test-postgres-18: $(PYTHON_TOOLS) ## Run all tests on Postgres 18
+test-postgres-18: ## Run all tests on Postgres 18
 	scripts/with-postgres-18.sh cargo test --locked --workspace --no-fail-fast
 
 chaos: postgres ## Inject faults for a minute, and check the promises: ARGS='--seed 7'
