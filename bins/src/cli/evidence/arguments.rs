@@ -6,6 +6,7 @@ use std::path::Path;
 
 use writ_bundle::WorldId;
 use writ_daemon::Role;
+use writ_platform::evidence::world_id;
 use writ_worlds::Worlds;
 
 use crate::{Failure, Session};
@@ -21,9 +22,12 @@ pub struct WorldFilter {
 }
 
 impl WorldFilter {
-    /// A misspelt name must not pass for a world in which nothing has happened.
+    /// A misspelt name must not pass for a world in which nothing has happened. Worlds is asked
+    /// only about one that the projection lacks, which may be new.
     pub async fn checked(self, session: &Session) -> Result<Option<WorldId>, Failure> {
-        if let Some(world) = &self.world {
+        if let Some(world) = &self.world
+            && world_id(&session.pool(Role::Platform).await?, world).await?.is_none()
+        {
             let worlds = Worlds::new(session.pool(Role::Worlds).await?, session.actor());
             worlds.latest_change(world).await?;
         }

@@ -16,7 +16,7 @@ use writ_events::Handlers;
 use writ_sandbox::{LoadError, Sandbox};
 
 pub use self::error::EvidenceError;
-pub use self::versions::Approver;
+pub use self::versions::{Approver, world_id};
 pub(crate) use self::waiting::{bounded_transaction, next_page, off_thread, patiently};
 use crate::aggregator::Aggregator;
 use crate::candidates::OutcomeReplica;
