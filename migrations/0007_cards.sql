@@ -16,7 +16,8 @@ CREATE TABLE platform.decision_tallies (
     org text NOT NULL,
     domain text NOT NULL,
     version bigint NOT NULL,
-    tally jsonb NOT NULL,
+    -- Rewritten often and never looked into, so Postgres is spared building jsonb.
+    tally json NOT NULL,
     PRIMARY KEY (org, domain, version)
 ) WITH (fillfactor = 50);
 

@@ -63,7 +63,10 @@ impl TryFrom<String> for ContentHash {
 
 impl From<ContentHash> for String {
     fn from(hash: ContentHash) -> Self {
-        hex::encode(hash.0)
+        // Every answer carries one, and `hex::encode` grows its string a character at a time.
+        let mut digits = vec![0; 2 * hash.0.len()];
+        let _ = hex::encode_to_slice(hash.0, &mut digits);
+        Self::from_utf8(digits).unwrap_or_default()
     }
 }
 

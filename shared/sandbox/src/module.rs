@@ -1,5 +1,6 @@
 //! A loaded action, ready to decide.
 
+use std::cell::Cell;
 use std::fmt;
 use std::sync::Arc;
 
@@ -14,6 +15,14 @@ use crate::{Input, LoadError, RunError, Verdict, verdict};
 
 /// What the engine keeps for any module and its first instance, beside code and memory.
 const ENGINE_OVERHEAD_BYTES: usize = 16 << 10;
+const CACHE_LINE_BYTES: usize = 64;
+/// More would push out of the cache what was read first.
+const MAX_READ_AHEAD_BYTES: usize = 32 << 10;
+
+thread_local! {
+    /// The address of the module that this thread ran last.
+    static LAST_RUN: Cell<usize> = const { Cell::new(0) };
+}
 
 /// Any number of threads may decide with it at once.
 pub struct Module {
@@ -65,6 +74,7 @@ impl Module {
         time: DateTime<Utc>,
         explain: bool,
     ) -> Result<Verdict<'_>, RunError> {
+        self.read_code_ahead();
         let mut instance = match self.idle.take() {
             Some(instance) => instance,
             None => Instance::new(&self.linked, &self.program)?,
@@ -75,6 +85,16 @@ impl Module {
             self.idle.keep(instance);
         }
         verdict
+    }
+
+    /// Running cold code waits for its cache lines one after another. Reading them waits for many at
+    /// once.
+    fn read_code_ahead(&self) {
+        let address = std::ptr::from_ref(self).addr();
+        if LAST_RUN.replace(address) != address {
+            let code = self.linked.module().text().iter().take(MAX_READ_AHEAD_BYTES);
+            std::hint::black_box(code.step_by(CACHE_LINE_BYTES).fold(0, |all, byte| all ^ byte));
+        }
     }
 
     fn decide_on(

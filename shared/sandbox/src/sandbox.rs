@@ -6,6 +6,7 @@ use wasmtime::{Config, Engine, Linker, WasmFeatures};
 use writ_bundle::abi::Frame;
 use writ_bundle::{Bundle, VerifiedBundle};
 
+use crate::context::Plans;
 use crate::host::{self, Program, State};
 use crate::{LoadError, Module, inspect};
 
@@ -13,13 +14,14 @@ use crate::{LoadError, Module, inspect};
 #[derive(Clone)]
 pub struct Sandbox {
     linker: Arc<Linker<State>>,
+    plans: Arc<Plans>,
 }
 
 impl Sandbox {
     pub fn new() -> Result<Self, LoadError> {
         let linker = Engine::new(&config()).and_then(|engine| host::linker(&engine));
         let linker = linker.map_err(|error| LoadError::Engine(format!("{error:#}")))?;
-        Ok(Self { linker: Arc::new(linker) })
+        Ok(Self { linker: Arc::new(linker), plans: Arc::default() })
     }
 
     /// Checks the module and compiles it to native code. That takes milliseconds or more, so call
@@ -28,7 +30,7 @@ impl Sandbox {
         let hash = bundle.hash();
         let Bundle { manifest, wasm, .. } = bundle.into_bundle();
         inspect::check(&wasm, Frame::new(&manifest.context, manifest.computed.len()))?;
-        let program = Program::new(&manifest)?;
+        let program = Program::new(&manifest, &self.plans)?;
         let compiled = wasmtime::Module::from_binary(self.linker.engine(), &wasm);
         let linked = compiled.and_then(|compiled| self.linker.instantiate_pre(&compiled));
         Module::new(hash, manifest, program, linked.map_err(LoadError::refused)?)

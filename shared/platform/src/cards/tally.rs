@@ -94,15 +94,16 @@ pub async fn add(tx: &mut PgConnection, mut tallies: Tallies) -> sqlx::Result<()
     for (org, domain, version, Json(tally)) in stored {
         tallies.entry((org, domain, version)).or_default().merge(tally);
     }
+    let texts: Result<Vec<_>, _> = tallies.values().map(serde_json::to_string).collect();
     sqlx::query(
         "INSERT INTO platform.decision_tallies (org, domain, version, tally)
-         SELECT * FROM unnest($1::text[], $2::text[], $3::bigint[], $4::jsonb[])
+         SELECT * FROM unnest($1::text[], $2::text[], $3::bigint[], $4::text[]::json[])
          ON CONFLICT (org, domain, version) DO UPDATE SET tally = excluded.tally",
     )
     .bind(orgs)
     .bind(domains)
     .bind(versions)
-    .bind(tallies.values().map(Json).collect::<Vec<_>>())
+    .bind(texts.map_err(|cause| sqlx::Error::Encode(cause.into()))?)
     .execute(tx)
     .await
     .map(drop)

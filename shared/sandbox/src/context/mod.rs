@@ -7,6 +7,7 @@ mod json;
 mod misfit;
 mod number;
 mod plan;
+mod plans;
 mod reader;
 mod redact;
 mod wire;
@@ -18,6 +19,7 @@ use writ_bundle::{Attribute, Fields, MAX_CONTEXT_BYTES, Sensitive};
 pub(crate) use decode::Halt;
 pub(crate) use gaps::Gaps;
 pub(crate) use plan::Plan;
+pub(crate) use plans::Plans;
 
 use crate::ContextError;
 use decode::Decoder;

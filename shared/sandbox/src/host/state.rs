@@ -7,7 +7,7 @@ use wasmtime::{AsContextMut, Memory};
 use writ_bundle::Manifest;
 use writ_bundle::abi::{Cell, Frame};
 
-use crate::context::Plan;
+use crate::context::{Plan, Plans};
 use crate::{Budget, LoadError, MEMORY_BUDGET, Pattern, RunError};
 
 const FIRST_HEAP_BYTES: usize = 1024;
@@ -16,12 +16,12 @@ const FIRST_HEAP_BYTES: usize = 1024;
 pub struct Program {
     pub frame: Frame,
     pub rules: usize,
-    pub plan: Plan,
+    pub plan: Arc<Plan>,
     pub patterns: HashMap<String, Pattern>,
 }
 
 impl Program {
-    pub fn new(manifest: &Manifest) -> Result<Self, LoadError> {
+    pub fn new(manifest: &Manifest, plans: &Plans) -> Result<Self, LoadError> {
         let compile = |text: &String| match Pattern::new(text) {
             Ok(pattern) => Ok((text.clone(), pattern)),
             Err(cause) => Err(LoadError::refused(format!("a bad regular expression: {cause}"))),
@@ -29,7 +29,7 @@ impl Program {
         Ok(Self {
             frame: Frame::new(&manifest.context, manifest.computed.len()),
             rules: manifest.action.rules.len(),
-            plan: Plan::new(&manifest.context),
+            plan: plans.of(&manifest.context),
             patterns: manifest.patterns.iter().map(compile).collect::<Result<_, _>>()?,
         })
     }
