@@ -88,7 +88,7 @@ impl Module {
     }
 
     /// Running cold code waits for its cache lines one after another. Reading them waits for many at
-    /// once.
+    /// once. A prefetch instruction in place of the reads gains nothing.
     fn read_code_ahead(&self) {
         let address = std::ptr::from_ref(self).addr();
         if LAST_RUN.replace(address) != address {

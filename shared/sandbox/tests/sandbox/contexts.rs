@@ -23,6 +23,15 @@ fn schema() -> Json {
 }
 
 #[test]
+fn modules_whose_schemas_barely_differ_each_keep_their_own() {
+    let with_default = |default: Json| echo(json!({"n": {"type": "double", "default": default}}));
+    let defaults = [0.0, -0.0, 1.0, 0.0_f64];
+    let modules = defaults.map(|default| with_default(json!(default)));
+    let seen = modules.each_ref().map(|module| output(&decide_both(module, &json!({}))));
+    assert_eq!(seen.map(|it| it["n"].as_f64().unwrap().to_bits()), defaults.map(f64::to_bits));
+}
+
+#[test]
 fn a_context_is_completed_with_defaults_and_what_is_not_read_is_ignored() {
     let module = echo(schema());
     let sent = json!({
