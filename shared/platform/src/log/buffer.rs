@@ -14,7 +14,7 @@ use super::{ChainId, DecisionId, LogFull, Record};
 const PLACE_BITS: u32 = 18;
 const MAX_LANES: usize = 64;
 /// A lane that holds this much is cut without waiting for the clock.
-const RIPE_BYTES: usize = 1 << 20;
+const RIPE_BYTES: usize = 512 << 10;
 /// Keeps a batch within what one row can hold, however long the cutter is kept from running.
 const MAX_BATCH_BYTES: usize = 512 << 20;
 const MAX_SLICE_BYTES: usize = 32 << 10;
