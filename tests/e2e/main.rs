@@ -16,6 +16,7 @@ mod migrations;
 mod outbox;
 mod pods;
 mod pooler;
+mod pools;
 mod restore;
 mod roles;
 mod store;

@@ -15,7 +15,9 @@ mod settings;
 mod telemetry;
 
 pub use daemon::{Daemon, run};
-pub use database::{Borrowed, Database, DatabaseError, InTurn, Role, STATEMENT_DEADLINE, within};
+pub use database::{
+    Borrowed, Database, DatabaseError, InTurn, Lent, Role, STATEMENT_DEADLINE, lend, within,
+};
 pub use health::Health;
 pub use jobs::every;
 pub use listen::{ListenError, listen};

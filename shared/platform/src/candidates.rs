@@ -10,6 +10,7 @@ use uuid::Uuid;
 use writ_bundle::{Version, WorldId};
 use writ_contracts::platform::CandidatePublished;
 use writ_contracts::worlds::CandidateOutcomeRecorded;
+use writ_daemon::lend;
 use writ_events::{Envelope, Handler, HandlerError, publish};
 
 use crate::evidence::{EvidenceError, versions};
@@ -54,7 +55,8 @@ pub async fn propose(
 ) -> Result<Uuid, EvidenceError> {
     EvidenceError::check_text("rule", &proposal.rule_text)?;
     proposal.note.iter().try_for_each(|note| EvidenceError::check_text("note", note))?;
-    let mut tx = pool.begin().await?;
+    let mut lent = lend(pool).await?;
+    let mut tx = lent.begin().await?;
     ancestry(&mut tx, world, proposal.authority_version).await?;
     let (kind, input, triggered_by_event_id) = (TaskKind::RuleCandidate, proposal, None);
     let task = NewTask { world, kind, input, requested_by, conversation_id, triggered_by_event_id };
@@ -152,7 +154,7 @@ async fn select(
     .bind(world.map(WorldId::org))
     .bind(world.map(WorldId::domain))
     .bind(i64::from(limit))
-    .fetch_all(pool)
+    .fetch_all(&mut *lend(pool).await?)
     .await
 }
 

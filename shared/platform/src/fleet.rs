@@ -5,6 +5,7 @@ use std::fmt;
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 use sqlx::{PgConnection, PgPool};
+use writ_daemon::lend;
 
 use crate::lease::OnLeaseExpiry;
 
@@ -74,7 +75,7 @@ pub async fn list(pool: &PgPool) -> sqlx::Result<Vec<PodStatus>> {
          FROM platform.pods, platform.change_counter
          ORDER BY id",
     )
-    .fetch_all(pool)
+    .fetch_all(&mut *lend(pool).await?)
     .await
 }
 
@@ -89,7 +90,7 @@ pub async fn distrusting(pool: &PgPool) -> sqlx::Result<Vec<(String, Vec<String>
                AND signer = ANY (trusted_keys))
          GROUP BY id ORDER BY id",
     )
-    .fetch_all(pool)
+    .fetch_all(&mut *lend(pool).await?)
     .await
 }
 
@@ -100,13 +101,13 @@ pub async fn forget(pool: &PgPool, pod: &str) -> Result<Vec<String>, ForgetError
         "SELECT id FROM platform.pods WHERE $1 IN (id, regexp_replace(id, '-[0-9a-f]+$', ''))",
     )
     .bind(pod)
-    .fetch_all(pool)
+    .fetch_all(&mut *lend(pool).await?)
     .await?;
     let forgotten: Vec<String> = sqlx::query_scalar(
         "DELETE FROM platform.pods WHERE id = ANY ($1) AND expires_at <= now() RETURNING id",
     )
     .bind(&named)
-    .fetch_all(pool)
+    .fetch_all(&mut *lend(pool).await?)
     .await?;
     if forgotten.is_empty() {
         let leased = named.into_iter().next().map(ForgetError::StillLeased);

@@ -7,6 +7,7 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 use sqlx::{PgConnection, PgPool};
 use writ_bundle::WorldId;
+use writ_daemon::lend;
 
 /// The worlds that a key may ask about.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -118,7 +119,7 @@ pub async fn create(pool: &PgPool, new: NewKey<'_>) -> sqlx::Result<CreatedKey> 
     .bind(domain)
     .bind(new.allow_pin)
     .bind(new.created_by)
-    .execute(pool)
+    .execute(&mut *lend(pool).await?)
     .await?;
     Ok(CreatedKey { id, key })
 }
@@ -130,7 +131,7 @@ pub async fn revoke(pool: &PgPool, id: &str, revoked_by: &str) -> sqlx::Result<R
     )
     .bind(id)
     .bind(revoked_by)
-    .execute(pool)
+    .execute(&mut *lend(pool).await?)
     .await?;
     Ok(if revoked.rows_affected() > 0 {
         Revocation::Revoked
@@ -142,7 +143,9 @@ pub async fn revoke(pool: &PgPool, id: &str, revoked_by: &str) -> sqlx::Result<R
 }
 
 pub async fn list(pool: &PgPool) -> sqlx::Result<Vec<KeyRecord>> {
-    sqlx::query_as("SELECT * FROM platform.api_keys ORDER BY created_at, id").fetch_all(pool).await
+    sqlx::query_as("SELECT * FROM platform.api_keys ORDER BY created_at, id")
+        .fetch_all(&mut *lend(pool).await?)
+        .await
 }
 
 /// Whether this text is a key that has not been revoked.
@@ -151,14 +154,14 @@ pub async fn is_valid(pool: &PgPool, key: &str) -> sqlx::Result<bool> {
         "SELECT EXISTS (SELECT FROM platform.api_keys WHERE key_hash = $1 AND revoked_at IS NULL)",
     )
     .bind(KeyHash::of(key.as_bytes()).0)
-    .fetch_one(pool)
+    .fetch_one(&mut *lend(pool).await?)
     .await
 }
 
 pub(crate) async fn exists(pool: &PgPool, id: &str) -> sqlx::Result<bool> {
     sqlx::query_scalar("SELECT EXISTS (SELECT FROM platform.api_keys WHERE id = $1)")
         .bind(id)
-        .fetch_one(pool)
+        .fetch_one(&mut *lend(pool).await?)
         .await
 }
 

@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 use sqlx::{PgExecutor, PgPool};
+use writ_daemon::lend;
 
 use crate::keys;
 
@@ -80,7 +81,7 @@ pub async fn set(
         .bind(rate.burst)
         .bind(set_by),
     };
-    statement.execute(pool).await?;
+    statement.execute(&mut *lend(pool).await?).await?;
     Ok(())
 }
 

@@ -6,6 +6,7 @@ use sqlx::PgPool;
 use uuid::Uuid;
 use writ_bundle::WorldId;
 use writ_contracts::platform::MemoryWritten;
+use writ_daemon::lend;
 use writ_events::publish;
 
 use crate::audit;
@@ -32,7 +33,7 @@ pub async fn add(
     written_by: &str,
 ) -> Result<Note, EvidenceError> {
     EvidenceError::check_text("note", body)?;
-    let world_id = versions::world_id(pool, world).await?;
+    let world_id = versions::world_id(&mut *lend(pool).await?, world).await?;
     let world_id = world_id.ok_or_else(|| EvidenceError::UnknownWorld(world.clone()))?;
     if let Some(id) = about {
         let decided_in = audit::find(pool, id).await?.world;
@@ -41,7 +42,8 @@ pub async fn add(
         }
     }
 
-    let mut tx = pool.begin().await?;
+    let mut lent = lend(pool).await?;
+    let mut tx = lent.begin().await?;
     let note: Note = sqlx::query_as(
         "INSERT INTO platform.t3_memory (id, org, domain, body, decision_id, written_by)
          VALUES ($1, $2, $3, $4, $5, $6) RETURNING *",
@@ -80,6 +82,6 @@ pub async fn list(
     .bind(world.map(WorldId::domain))
     .bind(about.map(DecisionId::to_text))
     .bind(i64::from(limit))
-    .fetch_all(pool)
+    .fetch_all(&mut *lend(pool).await?)
     .await
 }

@@ -1,6 +1,7 @@
 //! The copy of each object that counts.
 
 use sqlx::{PgExecutor, PgPool};
+use writ_daemon::lend;
 
 #[derive(Debug, thiserror::Error)]
 pub enum StoreError {
@@ -14,9 +15,10 @@ pub enum StoreError {
 pub async fn put(pool: &PgPool, key: &str, bytes: &[u8]) -> Result<(), StoreError> {
     let insert =
         "INSERT INTO core.object_store (key, bytes) VALUES ($1, $2) ON CONFLICT DO NOTHING";
-    let inserted = sqlx::query(insert).bind(key).bind(bytes).execute(pool).await?;
+    let db = &mut *lend(pool).await?;
+    let inserted = sqlx::query(insert).bind(key).bind(bytes).execute(&mut *db).await?;
     // A second statement, since the first cannot see a row that a rival committed while it ran.
-    if inserted.rows_affected() == 1 || get(pool, key).await?.as_deref() == Some(bytes) {
+    if inserted.rows_affected() == 1 || get(&mut *db, key).await?.as_deref() == Some(bytes) {
         Ok(())
     } else {
         Err(StoreError::Conflict { key: key.to_owned() })
@@ -31,13 +33,15 @@ pub async fn get(executor: impl PgExecutor<'_>, key: &str) -> sqlx::Result<Optio
 
 /// Every key, in order.
 pub async fn keys(pool: &PgPool) -> sqlx::Result<Vec<String>> {
-    sqlx::query_scalar("SELECT key FROM core.object_store ORDER BY key").fetch_all(pool).await
+    sqlx::query_scalar("SELECT key FROM core.object_store ORDER BY key")
+        .fetch_all(&mut *lend(pool).await?)
+        .await
 }
 
 /// Writes over whatever is at `key`. Only the owner may, once it has checked that `bytes` belong.
 pub async fn restore(owner: &PgPool, key: &str, bytes: &[u8]) -> sqlx::Result<()> {
     let upsert = "INSERT INTO core.object_store (key, bytes) VALUES ($1, $2)
                   ON CONFLICT (key) DO UPDATE SET bytes = excluded.bytes";
-    sqlx::query(upsert).bind(key).bind(bytes).execute(owner).await?;
+    sqlx::query(upsert).bind(key).bind(bytes).execute(&mut *lend(owner).await?).await?;
     Ok(())
 }

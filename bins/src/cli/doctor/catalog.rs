@@ -1,7 +1,7 @@
 //! What the doctor reads from Postgres that no library of Writ needs.
 
 use sqlx::PgPool;
-use writ_daemon::Role;
+use writ_daemon::{Role, lend};
 
 #[derive(sqlx::FromRow)]
 pub struct Server {
@@ -20,7 +20,7 @@ pub async fn server(pool: &PgPool) -> sqlx::Result<Server> {
                 current_setting('max_connections')::bigint AS max_connections,
                 pg_notification_queue_usage() AS notification_queue",
     )
-    .fetch_one(pool)
+    .fetch_one(&mut *lend(pool).await?)
     .await
 }
 
@@ -30,7 +30,7 @@ pub async fn applications(pool: &PgPool) -> sqlx::Result<Vec<String>> {
         "SELECT DISTINCT application_name FROM pg_stat_activity
          WHERE datname = current_database() AND application_name IS NOT NULL",
     )
-    .fetch_all(pool)
+    .fetch_all(&mut *lend(pool).await?)
     .await
 }
 
@@ -69,7 +69,7 @@ pub async fn grants(pool: &PgPool) -> sqlx::Result<Vec<String>> {
          FROM pg_auth_members JOIN pg_roles ON pg_roles.oid = member WHERE rolname = ANY ($1)"#,
     )
     .bind(role_names())
-    .fetch_all(pool)
+    .fetch_all(&mut *lend(pool).await?)
     .await
 }
 
@@ -80,7 +80,7 @@ pub async fn overmighty_roles(pool: &PgPool) -> sqlx::Result<Vec<String>> {
          WHERE rolname = ANY ($1) AND (rolsuper OR rolcreaterole OR rolbypassrls) ORDER BY 1",
     )
     .bind(role_names())
-    .fetch_all(pool)
+    .fetch_all(&mut *lend(pool).await?)
     .await
 }
 
@@ -116,10 +116,14 @@ pub async fn bundles(pool: &PgPool) -> sqlx::Result<Bundles> {
                 ), '{}') AS corrupt
          FROM routed LEFT JOIN core.object_store ON key = 'modules/' || hash || '.bundle'",
     )
-    .fetch_one(pool)
+    .fetch_one(&mut *lend(pool).await?)
     .await
 }
 
 pub async fn notify(pool: &PgPool, channel: &str) -> sqlx::Result<()> {
-    sqlx::query("SELECT pg_notify($1, '')").bind(channel).execute(pool).await.map(drop)
+    sqlx::query("SELECT pg_notify($1, '')")
+        .bind(channel)
+        .execute(&mut *lend(pool).await?)
+        .await
+        .map(drop)
 }

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use writ_bundle::WorldId;
-use writ_daemon::Role;
+use writ_daemon::{Role, lend};
 use writ_platform::evidence::world_id;
 use writ_worlds::Worlds;
 
@@ -25,9 +25,10 @@ impl WorldFilter {
     /// A misspelt name must not pass for a world in which nothing has happened. Worlds is asked
     /// only about one that the projection lacks, which may be new.
     pub async fn checked(self, session: &Session) -> Result<Option<WorldId>, Failure> {
-        if let Some(world) = &self.world
-            && world_id(&session.pool(Role::Platform).await?, world).await?.is_none()
-        {
+        let Some(world) = &self.world else { return Ok(None) };
+        let pool = session.pool(Role::Platform).await?;
+        let projected = world_id(&mut *lend(&pool).await?, world).await?;
+        if projected.is_none() {
             let worlds = Worlds::new(session.pool(Role::Worlds).await?, session.actor());
             worlds.latest_change(world).await?;
         }

@@ -11,7 +11,7 @@ use sqlx::PgPool;
 use tokio::time::{Instant, sleep};
 use uuid::Uuid;
 use writ_bundle::{Version, WorldId};
-use writ_daemon::{Role, parse_duration};
+use writ_daemon::{Role, lend, parse_duration};
 use writ_platform::backtest::{self, Finished, Progress, Report, Request};
 use writ_platform::tasks::{self, Task, TaskStatus};
 
@@ -143,7 +143,7 @@ async fn follow(
 ) -> Result<Task, Failure> {
     let (mut seen, mut seen_at) = (None, Instant::now());
     loop {
-        let task = tasks::get(pool, id).await?;
+        let task = tasks::get(&mut *lend(pool).await?, id).await?;
         if task.finished_at.is_some() {
             return Ok(task);
         }

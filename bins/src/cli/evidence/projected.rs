@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 use writ_bundle::{Version, WorldId};
-use writ_daemon::Role;
+use writ_daemon::{Role, lend};
 use writ_platform::evidence::EvidenceError;
 use writ_platform::routing::read_route;
 use writ_worlds::Worlds;
@@ -23,8 +23,9 @@ pub async fn version(
     patience: Duration,
 ) -> Result<Version, Failure> {
     let platform = session.pool(Role::Platform).await?;
-    let is_projected =
-        async |version| read_route(&platform, world, version).await.map(|route| route.is_some());
+    let is_projected = async |version| {
+        read_route(&mut *lend(&platform).await?, world, version).await.map(|route| route.is_some())
+    };
     if let Some(version) = wanted
         && is_projected(version).await?
     {

@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 use uuid::Uuid;
-use writ_daemon::Role;
+use writ_daemon::{Role, lend};
 use writ_platform::backtest::{Finished, Progress, Request};
 use writ_platform::candidates::Proposal;
 use writ_platform::clusters::Diagnosis;
@@ -74,7 +74,7 @@ pub async fn run(command: Command, session: &Session) -> Result<Output, Failure>
                 status,
                 limit: limit.to_fetch(),
             };
-            let mut tasks = tasks::list(&pool, &filter).await?;
+            let mut tasks = tasks::list(&mut *lend(&pool).await?, &filter).await?;
             let more = limit.cut(&mut tasks);
             let mut table = Table::new(["ID", "CREATED", "WORLD", "KIND", "STATUS", "BY"]);
             for Task { id, created_at, world, kind, status, requested_by, .. } in &tasks {
@@ -83,7 +83,7 @@ pub async fn run(command: Command, session: &Session) -> Result<Output, Failure>
             listing("tasks", &tasks, more, table)
         }
         Command::Show { id } => {
-            let task = tasks::get(&pool, id).await?;
+            let task = tasks::get(&mut *lend(&pool).await?, id).await?;
             Output::new(&task, describe(&task))
         }
         Command::Approve { id } => {

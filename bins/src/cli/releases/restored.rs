@@ -1,6 +1,6 @@
 //! `writ restored`.
 
-use writ_daemon::Role;
+use writ_daemon::{Role, lend};
 use writ_platform::fleet;
 
 use crate::serving::resync;
@@ -13,7 +13,7 @@ const REMINDER: &str = "Whatever was done after the backup is gone. Revoke again
 pub async fn run(session: &Session) -> Result<Output, Failure> {
     let owner = session.pool(Role::Owner).await?;
     let restored = writ_worlds::restored(&owner, session.actor()).await?;
-    fleet::restored(&mut *owner.acquire().await?).await?;
+    fleet::restored(&mut *lend(&owner).await?).await?;
     resync(None, session).await?;
 
     let mut table = Table::new(["WORLD", "ACTIVE VERSION", "ACTIVATION"]);

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 use writ_bundle::check_name;
-use writ_daemon::Role;
+use writ_daemon::{Role, lend};
 use writ_platform::limits::{self, BURST, Kind, Limit, LimitError, PER_SECOND, Rate};
 use writ_platform::wait::Change;
 
@@ -61,7 +61,8 @@ pub async fn run(command: Command, session: &Session) -> Result<Output, Failure>
     match command {
         Command::Set(args) => set(args, session).await,
         Command::List => {
-            let limits = limits::list(&session.pool(Role::Platform).await?).await?;
+            let pool = session.pool(Role::Platform).await?;
+            let limits = limits::list(&mut *lend(&pool).await?).await?;
             Ok(Output::new(json!({"limits": limits}), table(&limits)))
         }
     }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 use writ_bundle::ContentHash;
 use writ_compiler::{Candidate, WorldSource, compile, is_world_folder};
-use writ_daemon::Role;
+use writ_daemon::{Role, lend};
 
 use super::verify::{Findings, table};
 use crate::text::{count, printable};
@@ -94,7 +94,7 @@ pub async fn run(from: &[PathBuf], dry_run: bool, session: &Session) -> Result<O
     }
     for key in intact_sources {
         if !search.is_done() {
-            let source = writ_store::get(&owner, &key).await?;
+            let source = writ_store::get(&mut *lend(&owner).await?, &key).await?;
             search.offer_file(&source.unwrap_or_default());
         }
     }

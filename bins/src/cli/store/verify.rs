@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 use serde_json::json;
 use writ_bundle::ContentHash;
-use writ_daemon::Role;
+use writ_daemon::{Role, lend};
 
 use crate::text::{Table, count};
 use crate::{Failure, Output, Session};
@@ -37,7 +37,7 @@ impl Findings {
             // Nothing reads a key that names no hash.
             let Some(hash) = ContentHash::from_key(&key) else { continue };
             findings.checked += 1;
-            match writ_store::get(&pool, &key).await? {
+            match writ_store::get(&mut *lend(&pool).await?, &key).await? {
                 None => findings.problems.push(Problem { key, fault: "missing", hash }),
                 Some(bytes) if ContentHash::of(&bytes) != hash => {
                     findings.problems.push(Problem { key, fault: "corrupt", hash });

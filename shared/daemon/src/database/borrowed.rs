@@ -3,19 +3,18 @@
 use std::ops::{Deref, DerefMut};
 use std::time::Duration;
 
-use sqlx::pool::PoolConnection;
-use sqlx::{PgConnection, PgPool, Postgres};
+use sqlx::{PgConnection, PgPool};
 use tokio::time::timeout;
 
-use super::silence;
+use super::{Lent, lend, silence};
 
 /// A connection that is closed when dropped, unless it is given back. One that was left in the
 /// middle of a statement would keep its place in the pool, and its locks, until the statement ended.
-pub struct Borrowed(Option<PoolConnection<Postgres>>);
+pub struct Borrowed(Option<Lent>);
 
 impl Borrowed {
     pub async fn from(pool: &PgPool) -> sqlx::Result<Self> {
-        Ok(Self(Some(pool.acquire().await?)))
+        Ok(Self(Some(lend(pool).await?)))
     }
 
     pub fn give_back(mut self) {
@@ -39,7 +38,9 @@ impl DerefMut for Borrowed {
 
 impl Drop for Borrowed {
     fn drop(&mut self) {
-        drop(self.0.take().map(PoolConnection::detach));
+        if let Some(connection) = self.0.take() {
+            connection.close();
+        }
     }
 }
 

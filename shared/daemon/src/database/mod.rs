@@ -3,6 +3,7 @@
 mod borrowed;
 mod error;
 mod in_turn;
+mod lent;
 mod pooler;
 mod url;
 
@@ -17,6 +18,7 @@ use writ_migrations::SCHEMA_VERSION;
 pub use self::borrowed::{Borrowed, within};
 pub use self::error::DatabaseError;
 pub use self::in_turn::InTurn;
+pub use self::lent::{Lent, lend};
 use crate::Secret;
 
 /// sqlx sets no TCP keepalive, so each wait on a socket that may have gone silent needs an end.
@@ -96,7 +98,7 @@ impl Database {
     }
 
     /// A pool that connects on first use. It reports most faults as a timeout, so call
-    /// [`Self::check`] first for a message that helps.
+    /// [`Self::check`] first for a message that helps. Take its connections with [`lend`] or [`within`].
     pub fn pool(&self, role: Role, size: u32) -> PgPool {
         let other_role = role.name().filter(|name| *name != self.pooled.get_username());
         if let (Some(role), Some(_)) = (other_role, &self.adapter) {
@@ -125,10 +127,7 @@ impl Database {
                     Ok(true)
                 })
             })
-            // The pool would wait for ever for the end of a query that its caller gave up on.
-            .after_release(|connection, _| {
-                Box::pin(async { within_ping_deadline(connection.flush()).await.map(|()| true) })
-            })
+            .after_release(|_, _| Box::pin(async { Ok(lent::is_under_deadline()) }))
             .connect_lazy_with(self.adapter.as_ref().unwrap_or(&self.pooled).clone())
     }
 
@@ -159,7 +158,7 @@ impl Database {
     }
 
     async fn check_pool(&self, pool: &PgPool, role: Role) -> Result<i64, DatabaseError> {
-        match timeout(PROMPT, pool.acquire()).await {
+        match timeout(PROMPT, lend(pool)).await {
             Ok(Ok(mut connection)) => self.schema_version(&mut connection, role).await,
             _ => self.check(role).await,
         }

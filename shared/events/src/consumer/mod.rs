@@ -17,6 +17,7 @@ use std::time::Duration;
 use sqlx::PgPool;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
+use writ_daemon::lend;
 
 pub use failure::{HandlerError, retry_delay};
 pub use handler::{Handler, Handlers};
@@ -125,7 +126,10 @@ impl Consumer {
 /// nothing is due. For tests of handlers. Returns how many deliveries it tried.
 pub async fn drain(relay_pool: &PgPool, pool: &PgPool, handlers: &Handlers) -> sqlx::Result<usize> {
     let current = "SELECT generation FROM core.generations WHERE is_current";
-    let generation = sqlx::query_scalar::<_, i32>(current).fetch_one(pool).await?.unsigned_abs();
+    let generation = sqlx::query_scalar::<_, i32>(current)
+        .fetch_one(&mut *lend(pool).await?)
+        .await?
+        .unsigned_abs();
     let settings = HandlerSettings::default();
     let mut schedule = Schedule::new(handlers, pool, &settings);
     let mut tried = 0;

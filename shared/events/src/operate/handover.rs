@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 use sqlx::PgPool;
+use writ_daemon::lend;
 
 #[derive(Debug, Serialize, sqlx::FromRow)]
 pub struct Handover {
@@ -20,6 +21,6 @@ pub async fn hand_over(pool: &PgPool, old: Option<u32>, new: u32) -> sqlx::Resul
     )
     .bind(old.map(i64::from))
     .bind(i64::from(new))
-    .fetch_one(pool)
+    .fetch_one(&mut *lend(pool).await?)
     .await
 }

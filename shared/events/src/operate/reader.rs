@@ -8,6 +8,7 @@ use serde_json::value::RawValue;
 use sqlx::types::Json;
 use sqlx::{AssertSqlSafe, PgPool};
 use uuid::Uuid;
+use writ_daemon::lend;
 
 use crate::Context;
 
@@ -139,7 +140,7 @@ impl Reader {
         .bind(filter.until)
         .bind(filter.before)
         .bind(i64::from(limit))
-        .fetch_all(&self.pool)
+        .fetch_all(&mut *lend(&self.pool).await?)
         .await
     }
 
@@ -153,7 +154,7 @@ impl Reader {
              FROM core.outbox WHERE id = $1"
         )))
         .bind(event_id)
-        .fetch_optional(&self.pool)
+        .fetch_optional(&mut *lend(&self.pool).await?)
         .await
     }
 }

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use sqlx::PgPool;
 use uuid::Uuid;
+use writ_daemon::lend;
 
 use crate::{EventSummary, Filter, Reader, Status};
 
@@ -38,7 +39,7 @@ impl Replayer {
         for oldest in dead.rchunks(PAGE as usize) {
             let ids: Vec<Uuid> = oldest.iter().map(|event| event.event_id).collect();
             let replay = sqlx::query_scalar::<_, Uuid>("SELECT core.replay_events($1)").bind(ids);
-            reopened.extend(replay.fetch_all(&self.reader.pool).await?);
+            reopened.extend(replay.fetch_all(&mut *lend(&self.reader.pool).await?).await?);
         }
         // Someone else may have replayed one in the meantime.
         dead.retain(|event| reopened.contains(&event.event_id));

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 use sqlx::{AssertSqlSafe, PgPool};
-use writ_daemon::{STATEMENT_DEADLINE, within};
+use writ_daemon::{STATEMENT_DEADLINE, lend, within};
 
 use crate::{Context, Reader};
 
@@ -61,7 +61,7 @@ impl Reader {
                     ))::float8 AS oldest_unfinished_seconds
              FROM core.outbox WHERE deleted_at IS NULL AND ($1 IS NULL OR source = $1)",
         );
-        let totals: Stats = totals.bind(source).fetch_one(&self.pool).await?;
+        let totals: Stats = totals.bind(source).fetch_one(&mut *lend(&self.pool).await?).await?;
         let Backlog { generations, handlers } = Backlog::read(&self.pool, source).await?;
         Ok(Stats { generations, handlers, ..totals })
     }
@@ -69,7 +69,7 @@ impl Reader {
     /// Each handler, with each type of event that it takes.
     pub async fn subscriptions(&self) -> sqlx::Result<Vec<(String, String)>> {
         sqlx::query_as("SELECT handler, event_type FROM core.subscriptions")
-            .fetch_all(&self.pool)
+            .fetch_all(&mut *lend(&self.pool).await?)
             .await
     }
 

@@ -5,6 +5,7 @@ use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 use sqlx::PgPool;
 use sqlx::types::Json;
+use writ_daemon::lend;
 
 use crate::log::ChainId;
 
@@ -64,7 +65,7 @@ pub async fn anchor(pool: &PgPool) -> sqlx::Result<Anchor> {
          ) AS head
          ORDER BY started_at",
     )
-    .fetch_all(pool)
+    .fetch_all(&mut *lend(pool).await?)
     .await?;
     let chains = heads.into_iter().map(|head| head.0).collect();
     Ok(Anchor { format: FORMAT, taken_at: Utc::now(), chains })

@@ -2,6 +2,7 @@
 
 use chrono::{DateTime, Utc};
 use sqlx::PgPool;
+use writ_daemon::lend;
 
 use crate::log::{Chain, ChainId};
 
@@ -37,10 +38,13 @@ pub async fn state(pool: &PgPool, id: ChainId) -> sqlx::Result<ChainState> {
          ) AS head ON true",
     )
     .bind(id.to_string())
-    .fetch_one(pool)
+    .fetch_one(&mut *lend(pool).await?)
     .await?;
     let chain = sqlx::query_as("SELECT * FROM platform.decision_log_chains WHERE chain_id = $1");
-    Ok(ChainState { chain: chain.bind(id.to_string()).fetch_optional(pool).await?, ..state })
+    Ok(ChainState {
+        chain: chain.bind(id.to_string()).fetch_optional(&mut *lend(pool).await?).await?,
+        ..state
+    })
 }
 
 /// Every chain of which there is any trace.
@@ -57,7 +61,7 @@ pub async fn ids(pool: &PgPool) -> sqlx::Result<Vec<ChainId>> {
          UNION SELECT chain_id FROM platform.decision_log_chains
          UNION SELECT chain_id FROM platform.decision_log_cursors",
     )
-    .fetch_all(pool)
+    .fetch_all(&mut *lend(pool).await?)
     .await?;
     Ok(ids.iter().filter_map(|id| id.parse().ok()).collect())
 }
@@ -65,6 +69,6 @@ pub async fn ids(pool: &PgPool) -> sqlx::Result<Vec<ChainId>> {
 /// The pods that hold a lease.
 pub async fn running_pods(pool: &PgPool) -> sqlx::Result<Vec<String>> {
     sqlx::query_scalar("SELECT id FROM platform.pods WHERE expires_at > now()")
-        .fetch_all(pool)
+        .fetch_all(&mut *lend(pool).await?)
         .await
 }

@@ -5,6 +5,7 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 use sqlx::PgPool;
 use writ_bundle::{Rule, Status};
+use writ_daemon::lend;
 use writ_sandbox::{Module, Sandbox};
 
 use super::logged::{batch_of, with_entry};
@@ -57,9 +58,11 @@ pub async fn explain(pool: &PgPool, id: DecisionId) -> Result<Explanation, Evide
         Err(error @ EvidenceError::BadBundle { .. }) => (None, not_replayable(error)),
         Err(error) => return Err(error),
     };
+    let (world, version) = (&logged.world, logged.world_model_version);
+    let approvals = versions::approvers(&mut *lend(pool).await?, world, version).await?;
     Ok(Explanation {
         pod: chains::state(pool, id.chain).await?.chain.map(|chain| chain.pod),
-        approvals: versions::approvers(pool, &logged.world, logged.world_model_version).await?,
+        approvals,
         notes: memory::list(pool, Some(&logged.world), Some(id), u32::MAX).await?,
         logged,
         rule,
@@ -72,7 +75,9 @@ async fn module_of(pool: &PgPool, logged: &Logged) -> Result<Option<Module>, Evi
     if logged.refusal.is_some() {
         return Ok(None);
     }
-    let bundle = bundles::fetch(pool, &logged.world, &logged.action, logged.content_hash).await?;
+    let bundle =
+        bundles::fetch(&mut *lend(pool).await?, &logged.world, &logged.action, logged.content_hash)
+            .await?;
     bundles::load(&Sandbox::new().map_err(EvidenceError::internal)?, bundle).await.map(Some)
 }
 

@@ -8,6 +8,7 @@ use serde_json::value::RawValue;
 use sqlx::PgPool;
 use tokio::time::{Instant, sleep};
 use writ_bundle::{Activation, ContentHash, Status, Version, WorldId};
+use writ_daemon::lend;
 
 use super::{chains, context};
 use crate::evidence::EvidenceError;
@@ -106,7 +107,9 @@ pub(super) async fn batch_of(pool: &PgPool, id: DecisionId) -> Result<Batch, Evi
     loop {
         // Read first: a batch that it counts as written is then sure to be found.
         let chain = chains::state(pool, id.chain).await?;
-        if let Some(batch) = batches_of_chain(pool, id.chain, number..=number, true).await?.pop() {
+        if let Some(batch) =
+            batches_of_chain(&mut *lend(pool).await?, id.chain, number..=number, true).await?.pop()
+        {
             return Ok(batch);
         }
         let why = if chain.chain.is_none() {

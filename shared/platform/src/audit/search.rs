@@ -7,6 +7,7 @@ use std::str::FromStr;
 
 use sqlx::PgPool;
 use writ_bundle::Status;
+use writ_daemon::lend;
 
 use super::Logged;
 use crate::evidence::EvidenceError;
@@ -71,7 +72,7 @@ pub struct Found {
 impl Search {
     /// Oldest first and with contexts, up to where the log ends now.
     pub async fn whole_records(pool: &PgPool, mut filter: Filter) -> sqlx::Result<Self> {
-        filter.span = filter.span.closed(pool).await?;
+        filter.span = filter.span.closed(&mut *lend(pool).await?).await?;
         let scan = Scan { span: filter.span.clone(), with_contexts: true, ..Scan::default() };
         Ok(Self { filter, scan, page: VecDeque::new() })
     }
@@ -83,7 +84,7 @@ impl Search {
 
     async fn next_batch(&mut self, pool: &PgPool) -> sqlx::Result<Option<Batch>> {
         if self.page.is_empty() {
-            self.page = self.scan.next_page(pool).await?.into();
+            self.page = self.scan.next_page(&mut *lend(pool).await?).await?.into();
         }
         Ok(self.page.pop_front())
     }

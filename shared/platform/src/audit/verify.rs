@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 use sqlx::PgPool;
+use writ_daemon::lend;
 
 use super::walk::Walk;
 use super::{Anchor, Gap, Head, Problem, Unsealed, chains};
@@ -51,7 +52,7 @@ pub async fn verify(pool: &PgPool, expected: &Expectations) -> sqlx::Result<Veri
         let mut walk = Walk::new(id, state, heads, expected.kept_since, &mut found);
         let mut from = Some(i64::MIN);
         while let Some(start) = from.filter(|start| *start <= head) {
-            let page = batches_of_chain(pool, id, start..=head, true).await?;
+            let page = batches_of_chain(&mut *lend(pool).await?, id, start..=head, true).await?;
             if page.first().is_none_or(|first| !walk.expects(first)) {
                 // Retention may have moved the checkpoint since it was read.
                 walk.skip_to_checkpoint(&chains::state(pool, id).await?);

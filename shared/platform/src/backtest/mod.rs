@@ -11,6 +11,7 @@ use sqlx::types::Json;
 use sqlx::{PgConnection, PgPool};
 use uuid::Uuid;
 use writ_bundle::{Version, WorldId};
+use writ_daemon::lend;
 use writ_sandbox::{Module, Sandbox};
 
 use self::replayer::Replayer;
@@ -90,7 +91,8 @@ pub async fn start(
         conversation_id,
         triggered_by_event_id,
     };
-    let mut tx = pool.begin().await?;
+    let mut lent = lend(pool).await?;
+    let mut tx = lent.begin().await?;
     let id = tasks::create(&mut tx, task).await?;
     tx.commit().await?;
     Ok(id)
@@ -111,7 +113,7 @@ pub async fn latest(
     .bind(world.org())
     .bind(world.domain())
     .bind(version.to_sql())
-    .fetch_optional(pool)
+    .fetch_optional(&mut *lend(pool).await?)
     .await?;
     Ok(task.and_then(|task| Finished::of(&task)))
 }

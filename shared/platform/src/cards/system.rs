@@ -8,6 +8,7 @@ use serde::Serialize;
 use sqlx::PgPool;
 use writ_bundle::{Activation, Status, Version, WorldId};
 use writ_contracts::worlds::CardPublished;
+use writ_daemon::lend;
 
 use super::tally::{self, ActionTally, Tally, add_counts};
 use super::{Percentiles, projection};
@@ -68,7 +69,7 @@ const METHOD: Method = Method {
 
 /// `None` if the platform has never heard of the world.
 pub async fn system_card(pool: &PgPool, world: &WorldId) -> sqlx::Result<Option<SystemCard>> {
-    let connection = &mut *pool.acquire().await?;
+    let connection = &mut *lend(pool).await?;
     if versions::world_id(&mut *connection, world).await?.is_none() {
         return Ok(None);
     }

@@ -6,11 +6,13 @@ use sqlx::{Connection, PgConnection, PgPool};
 use uuid::Uuid;
 use writ_bundle::WorldId;
 use writ_contracts::platform::ResyncRequested;
+use writ_daemon::lend;
 use writ_events::PublishError;
 
 /// Returns the id of each world's request.
 pub async fn request_resync(pool: &PgPool, worlds: &[WorldId]) -> Result<Vec<Uuid>, PublishError> {
-    let (mut tx, mut ids) = (pool.begin().await?, Vec::new());
+    let mut lent = lend(pool).await?;
+    let (mut tx, mut ids) = (lent.begin().await?, Vec::new());
     for world in worlds {
         ids.push(writ_events::publish(&mut tx, &request_for(world)).await?);
     }

@@ -6,6 +6,7 @@ use sqlx::{PgConnection, PgPool};
 use uuid::Uuid;
 use writ_bundle::WorldId;
 use writ_contracts::platform::TaskDispatched;
+use writ_daemon::lend;
 use writ_events::publish;
 
 use super::{Task, TaskKind, TaskStatus, get};
@@ -56,7 +57,8 @@ pub async fn create(
 /// Only a rule candidate waits for approval, and all that is left of its task is to send it to
 /// worlds. That needs no worker, so it commits with the approval.
 pub async fn approve(pool: &PgPool, id: Uuid, actor: &str) -> Result<Task, EvidenceError> {
-    let mut tx = pool.begin().await?;
+    let mut lent = lend(pool).await?;
+    let mut tx = lent.begin().await?;
     let approved = sqlx::query(
         "UPDATE platform.agent_tasks
          SET status = 'succeeded', approved_by = $2, approved_at = now(), finished_at = now()
@@ -103,7 +105,7 @@ async fn end(
     actor: &str,
     reason: Option<&str>,
 ) -> Result<Task, EvidenceError> {
-    let mut connection = pool.acquire().await?;
+    let mut connection = lend(pool).await?;
     let ended = sqlx::query(
         "UPDATE platform.agent_tasks
          SET status = $2, ended_by = $3, reason = $4, finished_at = now(), claim = NULL

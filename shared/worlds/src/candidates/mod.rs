@@ -6,6 +6,7 @@ mod intake;
 
 use uuid::Uuid;
 use writ_compiler::Candidate;
+use writ_daemon::lend;
 
 pub use intake::{Intake, Proposal};
 
@@ -15,7 +16,7 @@ use crate::{Overlay, OverlayState, Worlds, WorldsError};
 impl Worlds {
     /// An accepted candidate, and its rule as YAML to paste under its action's `rules`.
     pub async fn export_candidate(&self, id: Uuid) -> Result<(Overlay, String), WorldsError> {
-        let found = overlays::find(&mut *self.pool.acquire().await?, id).await?;
+        let found = overlays::find(&mut *lend(&self.pool).await?, id).await?;
         let overlay = found.ok_or(WorldsError::UnknownCandidate(id))?;
         let yaml = Candidate::parse(&overlay.rule_text)?.to_yaml();
         Ok((overlay, yaml))
@@ -24,7 +25,8 @@ impl Worlds {
     /// Leaves a candidate out of later publishes. The flag is false if it was retired already.
     pub async fn retire_candidate(&self, id: Uuid) -> Result<(Overlay, bool), WorldsError> {
         let unknown = || WorldsError::UnknownCandidate(id);
-        let mut tx = self.pool.begin().await?;
+        let mut lent = lend(&self.pool).await?;
+        let mut tx = lent.begin().await?;
         let world = overlays::find(&mut tx, id).await?.ok_or_else(unknown)?.world;
         worlds::lock_published(&mut tx, &world).await?;
         let overlay = overlays::find(&mut tx, id).await?.ok_or_else(unknown)?;

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use sqlx::{PgConnection, PgPool, query};
 use uuid::Uuid;
 use writ_bundle::{ContentHash, Version, WorldId};
+use writ_daemon::lend;
 
 use super::{all, optional};
 
@@ -60,7 +61,7 @@ pub async fn overlaid_sources(pool: &PgPool) -> sqlx::Result<Vec<(ContentHash, V
              WHERE rule_candidate_id = ANY(rule_candidate_ids) ORDER BY version))
          FROM worlds.versions WHERE rule_candidate_ids <> '{}'",
     );
-    all(&mut *pool.acquire().await?, select).await
+    all(&mut *lend(pool).await?, select).await
 }
 
 pub async fn insert(tx: &mut PgConnection, world_id: Uuid, overlay: &Overlay) -> sqlx::Result<()> {

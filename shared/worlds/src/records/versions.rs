@@ -10,6 +10,7 @@ use writ_bundle::{ContentHash, Version};
 use writ_compiler::{BuiltAction, REVISION};
 use writ_contracts::platform::MAX_LINEAGE;
 use writ_contracts::worlds::{ActionCard, CardPublished, Provenance, VersionPublished};
+use writ_daemon::lend;
 
 use super::worlds::World;
 use super::{all, one, optional};
@@ -148,14 +149,14 @@ pub async fn record_deployment(
     .bind(Json(&action.gates))
     .bind(REVISION)
     .bind(actor)
-    .execute(pool)
+    .execute(&mut *lend(pool).await?)
     .await?;
     Ok(())
 }
 
 /// The keys of the bundles and sources that published versions need from the object store.
 pub async fn referenced_objects(pool: &PgPool) -> sqlx::Result<Vec<String>> {
-    let db = &mut *pool.acquire().await?;
+    let db = &mut *lend(pool).await?;
     let bundles = query(
         "SELECT DISTINCT card -> 'content_hash'
          FROM worlds.versions, jsonb_each(actions) AS action (name, card)",

@@ -4,6 +4,7 @@ use serde::Serialize;
 use sqlx::{PgConnection, PgPool};
 use writ_bundle::{Activation, Version, WorldId};
 use writ_contracts::worlds::{VersionActivated, VersionRef};
+use writ_daemon::lend;
 
 use super::hold;
 use super::revoke::refuse_if_revoked;
@@ -34,7 +35,8 @@ impl Worlds {
         name: &WorldId,
         version: Version,
     ) -> Result<Activated, WorldsError> {
-        let mut tx = self.pool.begin().await?;
+        let mut lent = lend(&self.pool).await?;
+        let mut tx = lent.begin().await?;
         let mut world = worlds::lock_published(&mut tx, name).await?;
         hold::after_activating(&mut world, version);
         let activated = self.point_at(&mut tx, &mut world, version, Operation::Activate).await?;
@@ -45,7 +47,8 @@ impl Worlds {
     /// Activates the newest lower version that was once active and is not revoked.
     #[tracing::instrument(skip_all, fields(world = %name))]
     pub async fn rollback(&self, name: &WorldId) -> Result<Activated, WorldsError> {
-        let mut tx = self.pool.begin().await?;
+        let mut lent = lend(&self.pool).await?;
+        let mut tx = lent.begin().await?;
         let mut world = worlds::lock_published(&mut tx, name).await?;
         let active =
             world.active_version.ok_or_else(|| WorldsError::NothingActive(name.clone()))?;
@@ -64,7 +67,8 @@ impl Worlds {
         &self,
         of: &VersionRef,
     ) -> Result<Option<Activated>, WorldsError> {
-        let mut tx = self.pool.begin().await?;
+        let mut lent = lend(&self.pool).await?;
+        let mut tx = lent.begin().await?;
         let mut world = worlds::lock(&mut tx, of.world_id).await?;
         if world.held_through.is_some() || world.newest_version != Some(of.version) {
             return Ok(None);
@@ -116,7 +120,8 @@ async fn count_activation(
 /// is activated again, for callers whose `min_activation` is one that the backup lacks.
 pub async fn restored(owner: &PgPool, actor: &str) -> Result<Restored, WorldsError> {
     let actor = storable(actor);
-    let mut tx = owner.begin().await?;
+    let mut lent = lend(owner).await?;
+    let mut tx = lent.begin().await?;
     let floor = worlds::raise_floor(&mut tx).await?.unsigned_abs();
     let mut activations = Vec::new();
     for world in worlds::matching(&mut tx, None, None).await? {

@@ -7,6 +7,7 @@ use serde::Serialize;
 use sqlx::PgConnection;
 use writ_bundle::{ApproverKey, ContentHash, Statement, TrustedKeys, Version};
 use writ_contracts::worlds::VersionRef;
+use writ_daemon::lend;
 
 use super::revoke::refuse_if_revoked;
 use crate::records::worlds::{self, World};
@@ -39,7 +40,7 @@ impl Worlds {
     ) -> Result<Approved, WorldsError> {
         let Published { of, actions, overlays, .. } = published;
         if !overlays.is_empty() && !with_candidates {
-            let db = &mut *self.pool.acquire().await?;
+            let db = &mut *lend(&self.pool).await?;
             let world = worlds::published(db, &of.world).await?;
             if !is_signed(db, &world, of.version, actions, &[key.public_key().into()]).await? {
                 let (world, version) = (world.name, of.version);
@@ -58,7 +59,8 @@ impl Worlds {
     ) -> Result<Approved, WorldsError> {
         let version = of.version;
         let approval = key.sign(&Statement { world: &of.world, version, actions });
-        let mut tx = self.pool.begin().await?;
+        let mut lent = lend(&self.pool).await?;
+        let mut tx = lent.begin().await?;
         let world = worlds::lock(&mut tx, of.world_id).await?;
         refuse_if_revoked(&mut tx, &world, version).await?;
         let recorded = approvals::insert(&mut tx, of, &approval, &self.actor).await?;

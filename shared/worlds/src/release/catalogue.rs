@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 
 use chrono::{DateTime, Utc};
 use serde::Serialize;
+use sqlx::Connection;
 use uuid::Uuid;
 use writ_bundle::{Activation, ContentHash, Version, WorldId};
 use writ_contracts::worlds::Provenance;
+use writ_daemon::lend;
 
 use crate::records::{approvals, history, overlays, versions, worlds};
 use crate::{Entry, Overlay, Worlds, WorldsError};
@@ -50,13 +52,14 @@ pub struct LatestChange {
 impl Worlds {
     /// Every world that has a version.
     pub async fn names(&self) -> Result<Vec<WorldId>, WorldsError> {
-        let all = worlds::matching(&mut *self.pool.acquire().await?, None, None).await?;
+        let all = worlds::matching(&mut *lend(&self.pool).await?, None, None).await?;
         Ok(all.into_iter().map(|world| world.name).collect())
     }
 
     pub async fn catalogue(&self, name: &WorldId) -> Result<Catalogue, WorldsError> {
         let snapshot = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
-        let db = &mut *self.pool.begin_with(snapshot).await?;
+        let mut lent = lend(&self.pool).await?;
+        let db = &mut *lent.begin_with(snapshot).await?;
         let world = worlds::published(db, name).await?;
         let approvals = approvals::list(db, &world, None).await?;
         let revocations = approvals::revocations(db, &world, None).await?;
@@ -94,11 +97,11 @@ impl Worlds {
         since: Option<DateTime<Utc>>,
         limit: u32,
     ) -> Result<Vec<(WorldId, Entry)>, WorldsError> {
-        Ok(history::newest(&mut *self.pool.acquire().await?, world, since, limit).await?)
+        Ok(history::newest(&mut *lend(&self.pool).await?, world, since, limit).await?)
     }
 
     pub async fn latest_change(&self, name: &WorldId) -> Result<LatestChange, WorldsError> {
-        let db = &mut *self.pool.acquire().await?;
+        let db = &mut *lend(&self.pool).await?;
         let world = worlds::published(db, name).await?;
         let revocations = approvals::revocations(db, &world, None).await?;
         Ok(LatestChange {

@@ -6,6 +6,7 @@ use std::time::Instant;
 use writ_bundle::{ContentHash, Tier};
 use writ_compiler::{BuiltAction, Candidate, CompileError, CompiledWorld, WorldSource, compile};
 use writ_contracts::worlds::{ActionCard, Gates};
+use writ_daemon::lend;
 
 use crate::records::overlays;
 use crate::waiting::{blocking, promptly};
@@ -27,7 +28,7 @@ impl Worlds {
         let overlays = match world {
             Ok(world) => {
                 let laid =
-                    async { Ok(overlays::laid(&mut *self.pool.acquire().await?, &world).await?) };
+                    async { Ok(overlays::laid(&mut *lend(&self.pool).await?, &world).await?) };
                 promptly(laid).await?
             }
             // The compiler reports this fault together with all the others.

@@ -8,6 +8,7 @@ use uuid::Uuid;
 use writ_bundle::{ContentHash, Version};
 use writ_compiler::{Diagnostics, WorldSource};
 use writ_contracts::worlds::VersionRef;
+use writ_daemon::lend;
 
 use super::draft::Draft;
 use super::{objects, restate};
@@ -52,7 +53,8 @@ impl Worlds {
     async fn publish_once(&self, source: &WorldSource) -> Result<Published, WorldsError> {
         let draft = self.draft(source).await?;
         let world_id = self.stage(&draft).await?;
-        let mut tx = self.pool.begin().await?;
+        let mut lent = lend(&self.pool).await?;
+        let mut tx = lent.begin().await?;
         let mut world = worlds::lock(&mut tx, world_id).await?;
         let published = self.announce(&mut tx, &mut world, &draft).await?;
         tx.commit().await?;
@@ -64,7 +66,7 @@ impl Worlds {
     pub(crate) async fn stage(&self, draft: &Draft) -> Result<Uuid, WorldsError> {
         let Self { pool, actor } = self;
         let world = &draft.compiled.id;
-        let register = async { Ok(worlds::register(&mut *pool.acquire().await?, world).await?) };
+        let register = async { Ok(worlds::register(&mut *lend(pool).await?, world).await?) };
         let world_id = promptly(register).await?;
         for action in &draft.compiled.actions {
             let key = action.hash.bundle_key();
@@ -72,14 +74,14 @@ impl Worlds {
                 writ_store::put(pool, &key, &action.bytes).await?;
                 versions::record_deployment(pool, world_id, draft.source_hash, action, actor)
                     .await?;
-                objects::read(&mut *pool.acquire().await?, &key, action.hash).await
+                objects::read(&mut *lend(pool).await?, &key, action.hash).await
             };
             promptly_moving(&action.bytes, steps).await?;
         }
         let key = draft.source_hash.source_key();
         let steps = async {
             writ_store::put(pool, &key, &draft.stored_source).await?;
-            objects::read(&mut *pool.acquire().await?, &key, draft.source_hash).await
+            objects::read(&mut *lend(pool).await?, &key, draft.source_hash).await
         };
         promptly_moving(&draft.stored_source, steps).await?;
         Ok(world_id)

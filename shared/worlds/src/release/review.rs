@@ -8,6 +8,7 @@ use sqlx::PgConnection;
 use writ_bundle::{Bundle, ContentHash, TrustedKeys, Version, WorldId};
 use writ_compiler::{WorldDiff, diff};
 use writ_contracts::worlds::VersionRef;
+use writ_daemon::lend;
 
 use super::approve::is_signed;
 use super::draft::compile_with;
@@ -42,7 +43,7 @@ impl Worlds {
         version: Version,
         trusted: &[TrustedKeys],
     ) -> Result<Review, WorldsError> {
-        let db = &mut *self.pool.acquire().await?;
+        let db = &mut *lend(&self.pool).await?;
         let world = worlds::published(db, name).await?;
         let stored = versions::get(db, &world, version).await?;
         refuse_if_revoked(db, &world, version).await?;
@@ -74,7 +75,7 @@ impl Worlds {
         from: Version,
         to: Version,
     ) -> Result<WorldDiff, WorldsError> {
-        let db = &mut *self.pool.acquire().await?;
+        let db = &mut *lend(&self.pool).await?;
         let world = worlds::published(db, name).await?;
         let (from, to) =
             (versions::get(db, &world, from).await?, versions::get(db, &world, to).await?);

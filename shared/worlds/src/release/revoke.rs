@@ -3,6 +3,7 @@
 use serde::Serialize;
 use sqlx::PgConnection;
 use writ_bundle::{Version, WorldId};
+use writ_daemon::lend;
 
 use super::hold;
 use crate::records::worlds::{self, World};
@@ -31,7 +32,8 @@ impl Worlds {
         force: bool,
     ) -> Result<Revoked, WorldsError> {
         let reason = storable(&reason[..reason.floor_char_boundary(MAX_REASON_BYTES)]);
-        let mut tx = self.pool.begin().await?;
+        let mut lent = lend(&self.pool).await?;
+        let mut tx = lent.begin().await?;
         let mut world = worlds::lock_published(&mut tx, name).await?;
         versions::get(&mut tx, &world, version).await?;
         let active = world.active_version == Some(version);

@@ -17,6 +17,7 @@ use serde::Serialize;
 use serde_json::Value;
 use writ_bundle::WorldId;
 use writ_compiler::WorldSource;
+use writ_daemon::lend;
 
 pub(crate) use fingerprint::of_files;
 use subject::Subject;
@@ -122,7 +123,7 @@ impl Worlds {
         kind: ReportKind,
         folder: &Folder,
     ) -> Result<Option<Report>, WorldsError> {
-        let db = &mut *self.pool.acquire().await?;
+        let db = &mut *lend(&self.pool).await?;
         let Some((world, report)) = cache::find(db, kind, &folder.location).await? else {
             return Ok(None);
         };
@@ -157,7 +158,7 @@ impl Worlds {
             ReportKind::Sbom => sbom::report(subject)?,
         };
         let fingerprint = fingerprint::join(kind, &folder.files, &subject.records);
-        let db = &mut *self.pool.acquire().await?;
+        let db = &mut *lend(&self.pool).await?;
         let world = subject.world.as_ref();
         let checked_at =
             cache::save(db, kind, &folder.location, world, &fingerprint, &report).await?;

@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 use sqlx::{PgConnection, PgPool};
 use writ_bundle::WorldId;
 use writ_compiler::{Build, CompileError, Diagnostics, WorldSource};
+use writ_daemon::lend;
 
 use super::fingerprint::{self, Records};
 use crate::records::replicas::{self, Note, OpenCluster};
@@ -38,7 +39,7 @@ impl Subject {
         world: Option<WorldId>,
     ) -> Result<Self, WorldsError> {
         let (records, known) = promptly(async {
-            let db = &mut *pool.acquire().await?;
+            let db = &mut *lend(pool).await?;
             let records = fingerprint::of_records(db, world.as_ref()).await?;
             match &world {
                 Some(world) => Ok((records, Known::read(db, world).await?)),

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use tracing::{info, warn};
 use uuid::Uuid;
 use writ_bundle::ApproverKey;
+use writ_daemon::lend;
 
 use super::scanner::Reading;
 use crate::records::{leases, versions, worlds};
@@ -91,7 +92,8 @@ impl Publisher {
         reading: Arc<Reading>,
         draft: &Draft,
     ) -> Result<(Published, bool), WorldsError> {
-        let mut tx = self.worlds.pool.begin().await?;
+        let mut lent = lend(&self.worlds.pool).await?;
+        let mut tx = lent.begin().await?;
         let mut world = worlds::lock(&mut tx, world_id).await?;
         let is_current = blocking(move || of_files(&reading.path) == reading.stamp).await?;
         if !is_current || !leases::is_held_by(&mut tx, &world.name, &self.holder).await? {
@@ -105,7 +107,7 @@ impl Publisher {
     }
 
     async fn compare(&self, draft: &Draft) -> Result<Uploaded, WorldsError> {
-        let db = &mut *self.worlds.pool.acquire().await?;
+        let db = &mut *lend(&self.worlds.pool).await?;
         if let Some(world) = worlds::find_published(db, &draft.compiled.id).await?
             && let Some(newest) = versions::find(db, &world, world.newest_version).await?
             && newest.hashes() == draft.compiled.hashes()
