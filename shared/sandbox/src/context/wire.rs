@@ -54,8 +54,19 @@ fn malformed(cause: &str) -> ContextError {
     ContextError::Malformed(format!("a google.protobuf.Struct: {cause}"))
 }
 
-#[inline]
+/// Nearly all are lengths of one byte, and those are read with no call.
+#[inline(always)]
 fn varint(rest: &mut &[u8]) -> Result<u64, ContextError> {
+    match **rest {
+        [byte @ ..0x80, ref after @ ..] => {
+            *rest = after;
+            Ok(byte.into())
+        }
+        _ => long_varint(rest),
+    }
+}
+
+fn long_varint(rest: &mut &[u8]) -> Result<u64, ContextError> {
     let mut value = 0;
     for index in 0..10 {
         let byte = *rest.split_off_first().ok_or_else(|| malformed("it is cut short"))?;
@@ -67,7 +78,7 @@ fn varint(rest: &mut &[u8]) -> Result<u64, ContextError> {
     Err(malformed("a varint is too long"))
 }
 
-#[inline]
+#[inline(always)]
 fn delimited<'a>(rest: &mut &'a [u8]) -> Result<&'a [u8], ContextError> {
     let length = varint(rest)? as usize;
     rest.split_off(..length).ok_or_else(|| malformed("it is cut short"))
