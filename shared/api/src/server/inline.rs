@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 
-use futures::future::BoxFuture;
+use futures::future::{BoxFuture, FutureExt};
 use futures::task::AtomicWaker;
 use parking_lot::Mutex;
 
@@ -40,6 +40,8 @@ pub(super) struct Inline {
     running: Vec<Call>,
     bell: Arc<Bell>,
     backed_off_until: Moment,
+    /// Each call that has a task holds one of these.
+    in_tasks: Arc<()>,
 }
 
 /// Wakes the connection's task, but not for a reply that the task is about to send anyway.
@@ -59,7 +61,8 @@ impl Wake for Bell {
 
 impl Inline {
     pub fn new(arrivals: Arrivals) -> Self {
-        Self { arrivals, running: Vec::new(), bell: Arc::default(), backed_off_until: Moment(0) }
+        let (running, bell, in_tasks) = Default::default();
+        Self { arrivals, running, bell, backed_off_until: Moment(0), in_tasks }
     }
 
     /// Polls `connection`, and the calls that arrive on it, until it ends. Cancel-safe.
@@ -69,7 +72,15 @@ impl Inline {
             bell.rung.swap(false, Ordering::AcqRel);
             connection.as_mut().poll(&mut Context::from_waker(&waker)).is_ready()
         };
+        let mut gave_way = false;
         poll_fn(|cx| {
+            // Tokio runs a woken task next, so each reply from a task would leave in a write of its
+            // own. From the back of the queue, all that are ready leave together.
+            gave_way = !gave_way && Arc::strong_count(&self.in_tasks) > 1;
+            if gave_way {
+                cx.waker().wake_by_ref();
+                return Poll::Pending;
+            }
             self.bell.task.register(cx.waker());
             if poll(&self.bell) || (self.run_arrivals() && poll(&self.bell)) {
                 return Poll::Ready(());
@@ -91,13 +102,17 @@ impl Inline {
         }
         self.bell.rung.store(true, Ordering::Release);
         let began = Moment::now();
+        let spawn = |call: Call| {
+            let in_task = self.in_tasks.clone();
+            tokio::spawn(call.map(|()| drop(in_task)));
+        };
         for mut call in self.running.drain(..) {
             if began < self.backed_off_until {
-                tokio::spawn(call);
+                spawn(call);
                 continue;
             }
             if call.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending() {
-                tokio::spawn(call);
+                spawn(call);
             }
             let took = began.elapsed();
             if took > SLICE {
