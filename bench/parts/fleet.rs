@@ -6,7 +6,7 @@ use futures::future::try_join_all;
 use sqlx::PgPool;
 use sqlx::postgres::PgListener;
 use tokio::sync::watch;
-use writ_daemon::{Database, Role};
+use writ_daemon::{Database, Role, lend};
 use writ_platform::changes::{self, CHANNEL};
 use writ_platform::lease::{Commit, Holder, Lease, OnLeaseExpiry};
 
@@ -90,7 +90,7 @@ async fn pod(
         let woken = tokio::time::timeout(std::mem::replace(&mut pause, BEAT), changed.changed());
         let quick = woken.await.is_ok().then_some(Commit::Quick);
         for commit in quick.into_iter().chain([Commit::Durable]) {
-            let db = &mut pool.acquire().await?;
+            let db = &mut lend(pool).await?;
             lease.renew(db, commit).await?;
             if commit == Commit::Quick || applied != Some(changes::last_change(db).await?) {
                 let up_to = changes::read(db, applied).await?.up_to;

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use sqlx::{Executor, PgConnection, PgPool};
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 use tokio_util::sync::CancellationToken;
-use writ_daemon::{Database, Role};
+use writ_daemon::{Database, Role, lend};
 use writ_events::{
     Connections, Consumer, Context, Envelope, Event, Handler, HandlerError, Handlers,
 };
@@ -97,7 +97,7 @@ async fn our_round(writ: &Writ) -> anyhow::Result<Round> {
     let mut latencies = Series::default();
     for _ in 0..PINGS {
         tokio::time::sleep(PING_GAP).await;
-        let mut connection = pool.acquire().await?;
+        let mut connection = lend(&pool).await?;
         let started = Instant::now();
         writ_events::publish(&mut connection, &Tick { number: 0 }).await?;
         let arrived = handled.recv().await.context("the consumer has stopped")?;
@@ -108,10 +108,12 @@ async fn our_round(writ: &Writ) -> anyhow::Result<Round> {
     let fill = "SELECT core.publish(gen_random_uuid(), 'bench_tick', 1, NULL, NULL,
                     json_build_object('number', n)::text, NULL, NULL, 0)
                 FROM generate_series(1, $1) n";
-    let mut backlog = pool.begin().await?;
+    let mut connection = lend(&pool).await?;
+    let mut backlog = connection.begin().await?;
     sqlx::query(fill).bind(BACKLOG).execute(&mut *backlog).await?;
     let started = Instant::now();
     backlog.commit().await?;
+    drop(connection);
     for _ in 0..BACKLOG {
         handled.recv().await.context("the consumer has stopped")?;
     }

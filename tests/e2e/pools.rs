@@ -1,8 +1,11 @@
-//! A pool keeps its places, whenever a connection goes silent.
+//! A pool keeps its connections while they are sound, and its places when one goes silent.
 
 use sqlx::{PgConnection, PgPool};
 use writ_daemon::{Database, Role, STATEMENT_DEADLINE, lend, within};
-use writ_testkit::{Proxy, TestDb};
+use writ_testkit::{Proxy, TestDb, eventually};
+
+use crate::harness::System;
+use crate::pods::fixture::{WORLD, open};
 
 async fn pool_of_one(db: &TestDb) -> (PgPool, Proxy) {
     let proxy = Proxy::to(db.address()).await;
@@ -54,4 +57,27 @@ async fn a_sound_connection_is_used_again_with_its_transaction_rolled_back() {
     assert_eq!(next_backend(&pool).await, first);
     let gone = sqlx::query_scalar::<_, bool>("SELECT to_regclass('unfinished') IS NULL");
     assert!(gone.fetch_one(&pool).await.unwrap());
+}
+
+#[tokio::test]
+async fn daemons_at_work_keep_their_connections() {
+    let mut system = System::start().await;
+    let proxy = Proxy::to(system.db.address()).await;
+    let (mut pod, mut uploader) = (system.pod(), system.uploader());
+    system.relay.stop().await;
+    system.projector.stop().await;
+    for daemon in [&mut system.relay, &mut system.projector, &mut pod, &mut uploader] {
+        daemon.set("database-url", system.db.url_through(&proxy));
+        daemon.start().await;
+    }
+    eventually("each has closed its check of the schema", async || proxy.ended() >= 4).await;
+
+    for edition in 1..=3 {
+        system.release_edition(WORLD, edition).await;
+        assert_eq!(system.client_of(&pod).outcome(open(WORLD)).await, format!("edition-{edition}"));
+        system.cli.json(&["resync", WORLD]).await;
+        system.settled().await;
+    }
+    // The pod may check a second time, while it waits for its first lease.
+    assert!(proxy.ended() <= 5, "{} connections were closed", proxy.ended());
 }

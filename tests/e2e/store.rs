@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 use sqlx::Executor;
+use writ_daemon::lend;
 use writ_testkit::TestDb;
 
 use crate::harness::{Cli, repository};
@@ -18,7 +19,7 @@ async fn bad_objects_are_found_and_restored_only_from_bytes_that_hash_to_their_k
     let world = repository("examples/payments");
     let published = cli.json(&["publish", world.to_str().unwrap()]).await;
     let key = format!("modules/{}.bundle", published["actions"]["release"].as_str().unwrap());
-    let bundle = writ_store::get(&owner, &key).await.unwrap().unwrap();
+    let bundle = writ_store::get(&mut lend(&owner).await.unwrap(), &key).await.unwrap().unwrap();
     let sound = cli.json(&["store", "verify"]).await;
     assert_eq!((&sound["ok"], &sound["problems"]), (&json!(true), &json!([])));
 

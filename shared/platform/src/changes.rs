@@ -85,7 +85,7 @@ pub async fn read(
     read_versions(&mut tx, since, &mut changes.worlds).await?;
     read_active(&mut tx, since, &mut changes.worlds).await?;
     if since.is_none_or(|since| since < access_change) {
-        let (keys, limits) = (keys::live(&mut tx).await?, limits::list(&mut *tx).await?);
+        let (keys, limits) = (keys::live(&mut tx).await?, limits::list(&mut tx).await?);
         changes.access = Some(Access { keys, limits });
     }
     tx.commit().await?;

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use chrono::{DateTime, Utc};
 use serde::Serialize;
-use sqlx::{PgExecutor, PgPool};
+use sqlx::{PgConnection, PgPool};
 use writ_daemon::lend;
 
 use crate::keys;
@@ -85,8 +85,8 @@ pub async fn set(
     Ok(())
 }
 
-pub async fn list(executor: impl PgExecutor<'_>) -> sqlx::Result<Vec<Limit>> {
+pub async fn list(connection: &mut PgConnection) -> sqlx::Result<Vec<Limit>> {
     sqlx::query_as("SELECT * FROM platform.rate_limits ORDER BY kind DESC, subject")
-        .fetch_all(executor)
+        .fetch_all(connection)
         .await
 }

@@ -1,6 +1,6 @@
 //! The copy of each object that counts.
 
-use sqlx::{PgExecutor, PgPool};
+use sqlx::{PgConnection, PgPool};
 use writ_daemon::lend;
 
 #[derive(Debug, thiserror::Error)]
@@ -26,9 +26,9 @@ pub async fn put(pool: &PgPool, key: &str, bytes: &[u8]) -> Result<(), StoreErro
 }
 
 /// Reads Postgres itself, never a cache.
-pub async fn get(executor: impl PgExecutor<'_>, key: &str) -> sqlx::Result<Option<Vec<u8>>> {
+pub async fn get(connection: &mut PgConnection, key: &str) -> sqlx::Result<Option<Vec<u8>>> {
     let select = sqlx::query_scalar("SELECT bytes FROM core.object_store WHERE key = $1");
-    select.bind(key).fetch_optional(executor).await
+    select.bind(key).fetch_optional(connection).await
 }
 
 /// Every key, in order.

@@ -2,12 +2,14 @@
 
 use serde_json::{Value, json};
 use writ_bundle::{Bundle, ContentHash};
+use writ_daemon::lend;
 
 use super::desk::{Desk, SHOP, source};
 
 async fn bundle(desk: &Desk, hash: &Value) -> Bundle {
     let key = hash.as_str().unwrap().parse::<ContentHash>().unwrap().bundle_key();
-    Bundle::decode(&writ_store::get(&desk.owner, &key).await.unwrap().unwrap()).unwrap()
+    let mut connection = lend(&desk.owner).await.unwrap();
+    Bundle::decode(&writ_store::get(&mut connection, &key).await.unwrap().unwrap()).unwrap()
 }
 
 /// Makes the shop's row for `version` name another bundle for `pay`.

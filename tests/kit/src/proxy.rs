@@ -20,6 +20,7 @@ struct State {
     target: SocketAddr,
     arrivals: Arrivals,
     delay: Duration,
+    ended: usize,
     /// Each of these two is held by the open connections, and replaced once it has fired.
     reset: CancellationToken,
     silence: CancellationToken,
@@ -42,6 +43,7 @@ impl Proxy {
             target,
             arrivals: Arrivals::Forwarded,
             delay: Duration::ZERO,
+            ended: 0,
             reset: CancellationToken::new(),
             silence: CancellationToken::new(),
         }));
@@ -57,6 +59,11 @@ impl Proxy {
 
     pub fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// How many connections both ends have closed.
+    pub fn ended(&self) -> usize {
+        self.state.lock().ended
     }
 
     /// Resets the open connections.
@@ -119,6 +126,7 @@ async fn carry(mut client: TcpStream, state: Arc<Mutex<State>>) {
                 }
             };
             if reset.run_until_cancelled(life).await.is_some() {
+                state.lock().ended += 1;
                 return;
             }
         }

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use sqlx::PgConnection;
 use sqlx::types::Json;
-use sqlx::{PgConnection, PgExecutor};
 use writ_bundle::{Activation, Version, WorldId};
 use writ_contracts::worlds::{CardPublished, VersionRestated};
 use writ_events::{Envelope, Handler, HandlerError};
@@ -77,7 +77,7 @@ pub(super) struct Active {
 }
 
 pub(super) async fn active(
-    executor: impl PgExecutor<'_>,
+    connection: &mut PgConnection,
     world: &WorldId,
 ) -> sqlx::Result<Option<Active>> {
     let row: Option<(i64, i64, serde_json::Value, serde_json::Value)> = sqlx::query_as(
@@ -88,7 +88,7 @@ pub(super) async fn active(
     )
     .bind(world.org())
     .bind(world.domain())
-    .fetch_optional(executor)
+    .fetch_optional(connection)
     .await?;
     Ok(row.map(|(version, activation, card, rules)| Active {
         version: Version::from_sql(version),

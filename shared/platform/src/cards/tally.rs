@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
+use sqlx::PgConnection;
 use sqlx::types::Json;
-use sqlx::{PgConnection, PgExecutor};
 use writ_bundle::{Status, Version, WorldId};
 
 use super::Latencies;
@@ -110,7 +110,7 @@ pub async fn add(tx: &mut PgConnection, mut tallies: Tallies) -> sqlx::Result<()
 }
 
 pub async fn of_world(
-    executor: impl PgExecutor<'_>,
+    connection: &mut PgConnection,
     world: &WorldId,
 ) -> sqlx::Result<Vec<(Version, Tally)>> {
     let rows: Vec<(i64, Json<Tally>)> = sqlx::query_as(
@@ -118,7 +118,7 @@ pub async fn of_world(
     )
     .bind(world.org())
     .bind(world.domain())
-    .fetch_all(executor)
+    .fetch_all(connection)
     .await?;
     Ok(rows.into_iter().map(|(version, tally)| (Version::from_sql(version), tally.0)).collect())
 }

@@ -1,8 +1,8 @@
 //! The stored count of each cause in each window.
 
 use chrono::{DateTime, Utc};
+use sqlx::PgConnection;
 use sqlx::types::Json;
-use sqlx::{PgConnection, PgExecutor};
 use uuid::Uuid;
 use writ_contracts::platform::FailureClusterDetected;
 use writ_events::publish;
@@ -72,7 +72,7 @@ async fn mark_detected(tx: &mut PgConnection, id: Uuid) -> sqlx::Result<FailureC
 /// When the cause was first seen, and in which version, in the unbroken run of windows that ends
 /// with this cluster's.
 pub(super) async fn beginning(
-    executor: impl PgExecutor<'_>,
+    connection: &mut PgConnection,
     cluster: Uuid,
 ) -> sqlx::Result<Option<(DateTime<Utc>, i64)>> {
     sqlx::query_as(
@@ -86,6 +86,6 @@ pub(super) async fn beginning(
          ORDER BY window_start DESC LIMIT 1",
     )
     .bind(cluster)
-    .fetch_optional(executor)
+    .fetch_optional(connection)
     .await
 }

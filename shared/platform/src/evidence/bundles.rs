@@ -1,19 +1,19 @@
 //! Stored bundles, for looking back: checked by hash and names, but not for an approval, since
 //! nothing that they say here is an answer.
 
-use sqlx::PgExecutor;
+use sqlx::PgConnection;
 use writ_bundle::{ContentHash, VerifiedBundle, WorldId};
 use writ_sandbox::{Module, Sandbox};
 
 use super::{EvidenceError, off_thread};
 
 pub async fn fetch(
-    executor: impl PgExecutor<'_>,
+    connection: &mut PgConnection,
     world: &WorldId,
     action: &str,
     hash: ContentHash,
 ) -> Result<VerifiedBundle, EvidenceError> {
-    let bytes = writ_store::get(executor, &hash.bundle_key()).await?;
+    let bytes = writ_store::get(connection, &hash.bundle_key()).await?;
     let bytes = bytes.ok_or_else(|| unusable(action, hash, "it is not in the store"))?;
     let (world, action) = (world.clone(), action.to_owned());
     off_thread(move || {

@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, Utc};
 use serde::Serialize;
-use sqlx::PgExecutor;
+use sqlx::PgConnection;
 use uuid::Uuid;
 use writ_bundle::{Version, WorldId};
 use writ_contracts::platform::MAX_LINEAGE;
@@ -23,7 +23,7 @@ pub struct Ancestry {
 }
 
 pub async fn world_id(
-    executor: impl PgExecutor<'_>,
+    connection: &mut PgConnection,
     world: &WorldId,
 ) -> sqlx::Result<Option<Uuid>> {
     sqlx::query_scalar(
@@ -32,12 +32,12 @@ pub async fn world_id(
     )
     .bind(world.org())
     .bind(world.domain())
-    .fetch_optional(executor)
+    .fetch_optional(connection)
     .await
 }
 
 pub async fn ancestry(
-    executor: impl PgExecutor<'_>,
+    connection: &mut PgConnection,
     world: &WorldId,
     version: Version,
 ) -> sqlx::Result<Option<Ancestry>> {
@@ -59,12 +59,12 @@ pub async fn ancestry(
     .bind(world.domain())
     .bind(version.to_sql())
     .bind(MAX_LINEAGE as i32)
-    .fetch_optional(executor)
+    .fetch_optional(connection)
     .await
 }
 
 pub async fn approvers(
-    executor: impl PgExecutor<'_>,
+    connection: &mut PgConnection,
     world: &WorldId,
     version: Version,
 ) -> sqlx::Result<Vec<Approver>> {
@@ -75,6 +75,6 @@ pub async fn approvers(
     .bind(world.org())
     .bind(world.domain())
     .bind(version.to_sql())
-    .fetch_all(executor)
+    .fetch_all(connection)
     .await
 }

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
-use sqlx::PgExecutor;
+use sqlx::PgConnection;
 use writ_bundle::WorldId;
 
 use super::{Batch, ChainId, Entry};
@@ -32,7 +32,7 @@ macro_rules! page {
 
 /// The first page of a chain's batches within `numbers`, in order.
 pub async fn batches_of_chain(
-    executor: impl PgExecutor<'_>,
+    connection: &mut PgConnection,
     chain: ChainId,
     numbers: RangeInclusive<i64>,
     with_contexts: bool,
@@ -42,7 +42,7 @@ pub async fn batches_of_chain(
         .bind(chain.to_string())
         .bind(numbers.start())
         .bind(numbers.end())
-        .fetch_all(executor)
+        .fetch_all(connection)
         .await
 }
 
@@ -63,14 +63,14 @@ impl Span {
     }
 
     /// Ends the span where the log ends now, so that a reader does not chase the pods.
-    pub async fn closed(mut self, executor: impl PgExecutor<'_>) -> sqlx::Result<Self> {
+    pub async fn closed(mut self, connection: &mut PgConnection) -> sqlx::Result<Self> {
         let end = "SELECT least($1, coalesce(max(last_at), now())) FROM platform.decision_log";
-        self.until = sqlx::query_scalar(end).bind(self.until).fetch_one(executor).await?;
+        self.until = sqlx::query_scalar(end).bind(self.until).fetch_one(connection).await?;
         Ok(self)
     }
 
     /// How many records there are, of any world, in the batches that a scan of this span reads.
-    pub async fn records_to_read(&self, executor: impl PgExecutor<'_>) -> sqlx::Result<u64> {
+    pub async fn records_to_read(&self, connection: &mut PgConnection) -> sqlx::Result<u64> {
         sqlx::query_scalar(
             "SELECT coalesce(sum(decisions + refusals), 0)::bigint FROM platform.decision_log
              WHERE ($1::text IS NULL OR $1 = ANY (worlds))
@@ -80,7 +80,7 @@ impl Span {
         .bind(self.world.as_ref().map(WorldId::to_string))
         .bind(self.since)
         .bind(self.until)
-        .fetch_one(executor)
+        .fetch_one(connection)
         .await
         .map(i64::cast_unsigned)
     }
@@ -105,7 +105,7 @@ pub struct Scan {
 
 impl Scan {
     /// Empty at the end.
-    pub async fn next_page(&mut self, executor: impl PgExecutor<'_>) -> sqlx::Result<Vec<Batch>> {
+    pub async fn next_page(&mut self, connection: &mut PgConnection) -> sqlx::Result<Vec<Batch>> {
         let batches: Vec<Batch> =
             sqlx::query_as(page!("platform.log_batches_of_span($2, $3, $4, $5, $6, $7, $8)"))
                 .bind(self.with_contexts)
@@ -116,7 +116,7 @@ impl Scan {
                 .bind(self.position.map(|position| position.last_at))
                 .bind(self.position.map(|at| at.chain_id.to_string()).unwrap_or_default())
                 .bind(self.position.map_or(0, |position| position.batch))
-                .fetch_all(executor)
+                .fetch_all(connection)
                 .await?;
         if let Some(Batch { header, .. }) = batches.last() {
             let (last_at, chain_id, batch) = (header.last_at, header.chain_id, header.batch);

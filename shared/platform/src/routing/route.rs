@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use serde_json::Value;
-use sqlx::PgExecutor;
+use sqlx::PgConnection;
 use writ_bundle::{Approval, ContentHash, Version, WorldId};
 
 /// What the database claims of a version. It counts only once a trusted signature covers it.
@@ -25,7 +25,7 @@ impl Route {
 }
 
 pub async fn read_route(
-    executor: impl PgExecutor<'_>,
+    connection: &mut PgConnection,
     world: &WorldId,
     version: Version,
 ) -> sqlx::Result<Option<Route>> {
@@ -36,7 +36,7 @@ pub async fn read_route(
     .bind(world.org())
     .bind(world.domain())
     .bind(version.to_sql())
-    .fetch_optional(executor)
+    .fetch_optional(connection)
     .await?;
     Ok(row.map(|(actions, approvals)| Route::from_columns(actions, approvals)))
 }

@@ -7,7 +7,7 @@ use chrono::{DateTime, Utc};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use sqlx::PgExecutor;
+use sqlx::PgConnection;
 use sqlx::types::Json;
 use uuid::Uuid;
 use writ_bundle::WorldId;
@@ -120,19 +120,19 @@ pub struct TaskFilter {
     pub limit: u32,
 }
 
-pub async fn get(executor: impl PgExecutor<'_>, id: Uuid) -> Result<Task, EvidenceError> {
+pub async fn get(connection: &mut PgConnection, id: Uuid) -> Result<Task, EvidenceError> {
     let task: Option<Json<Task>> = sqlx::query_scalar(
         "SELECT to_jsonb(task) FROM platform.agent_tasks AS task
          WHERE id = $1 AND deleted_at IS NULL",
     )
     .bind(id)
-    .fetch_optional(executor)
+    .fetch_optional(connection)
     .await?;
     task.map(|task| task.0).ok_or(EvidenceError::UnknownTask(id))
 }
 
 /// The newest first.
-pub async fn list(executor: impl PgExecutor<'_>, filter: &TaskFilter) -> sqlx::Result<Vec<Task>> {
+pub async fn list(connection: &mut PgConnection, filter: &TaskFilter) -> sqlx::Result<Vec<Task>> {
     let tasks: Vec<Json<Task>> = sqlx::query_scalar(
         "SELECT to_jsonb(task) FROM (
              SELECT * FROM platform.agent_tasks
@@ -146,7 +146,7 @@ pub async fn list(executor: impl PgExecutor<'_>, filter: &TaskFilter) -> sqlx::R
     .bind(filter.kind.map(TaskKind::as_str))
     .bind(filter.status.map(TaskStatus::as_str))
     .bind(i64::from(filter.limit))
-    .fetch_all(executor)
+    .fetch_all(connection)
     .await?;
     Ok(tasks.into_iter().map(|task| task.0).collect())
 }

@@ -6,6 +6,7 @@ use uuid::Uuid;
 use writ_bundle::Version;
 use writ_contracts::platform::TaskDispatched;
 use writ_contracts::worlds::{CandidateOutcome, CandidateOutcomeRecorded, ReasonCode};
+use writ_daemon::lend;
 use writ_platform::backtest::{self, Request};
 use writ_platform::candidates::{self, Proposal};
 use writ_platform::tasks::{self, TaskStatus};
@@ -167,7 +168,11 @@ async fn retention_removes_finished_tasks_and_empties_an_outcomes_reason_but_kee
         as_owner(&db, &age).await;
         writ_events::sweep(pool, "platform").await.unwrap();
         let reason = candidates::get(pool, id).await.unwrap().reason.unwrap();
-        (tasks::get(pool, id).await.is_ok(), count(&db, "platform.agent_tasks").await, reason)
+        (
+            tasks::get(&mut lend(pool).await.unwrap(), id).await.is_ok(),
+            count(&db, "platform.agent_tasks").await,
+            reason,
+        )
     };
     assert_eq!(pass_days(89).await, (true, 2, outcome.reason.clone()));
     assert_eq!(pass_days(2).await, (false, 2, outcome.reason.clone()));

@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde_json::{Value, json};
 use writ_bundle::{Status, Version};
 use writ_contracts::platform::DecisionBatchRecorded;
+use writ_daemon::lend;
 use writ_platform::cards::{Latencies, system_card};
 use writ_platform::log::{Batch, Outcome, Record};
 use writ_platform::tasks::{self, TaskFilter, TaskStatus};
@@ -110,7 +111,8 @@ async fn a_repeating_cause_is_announced_once_for_its_window_and_diagnosed() {
     }
 
     let filter = TaskFilter { world: Some(world()), kind: None, status: None, limit: 9 };
-    let [task] = &tasks::list(&projector.pool, &filter).await.unwrap()[..] else { panic!() };
+    let mut connection = lend(&projector.pool).await.unwrap();
+    let [task] = &tasks::list(&mut connection, &filter).await.unwrap()[..] else { panic!() };
     assert_eq!((&task.input["count"], &task.input["window_start"]), (&json!(3), &json!(at(180))));
     let trigger = format!("{detected} AND id = '{}'", task.triggered_by_event_id.unwrap());
     assert_eq!(count(&db, &trigger).await, 1);

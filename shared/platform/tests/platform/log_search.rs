@@ -1,6 +1,7 @@
 //! Finding records, in a log of more batches than one page holds.
 
 use writ_bundle::Status;
+use writ_daemon::lend;
 use writ_platform::audit::{self, Filter, Wanted};
 use writ_platform::log::{Outcome, Record, Scan, Span};
 use writ_testkit::TestDb;
@@ -53,6 +54,6 @@ async fn a_page_holds_a_few_megabytes_however_large_the_batches() {
     as_owner(&db, inflate).await;
     let (pool, mut scan) = (db.pool("writ_platform"), Scan::default());
     for batches in [2, 1, 0] {
-        assert_eq!(scan.next_page(&pool).await.unwrap().len(), batches);
+        assert_eq!(scan.next_page(&mut lend(&pool).await.unwrap()).await.unwrap().len(), batches);
     }
 }

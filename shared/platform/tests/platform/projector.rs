@@ -5,6 +5,7 @@ use std::time::Duration;
 use sqlx::PgPool;
 use tokio_util::sync::{CancellationToken, DropGuard};
 use uuid::Uuid;
+use writ_daemon::lend;
 use writ_events::{Event, Handlers, drain, publish};
 use writ_platform::evidence::{Evidence, EvidenceSettings};
 use writ_platform::tasks::{self, Task};
@@ -59,7 +60,7 @@ impl Projector {
     pub async fn finished(&self, id: Uuid) -> Task {
         eventually_some("the task has finished", async || {
             self.handle_events().await;
-            Some(tasks::get(&self.pool, id).await.unwrap())
+            Some(tasks::get(&mut lend(&self.pool).await.unwrap(), id).await.unwrap())
                 .filter(|task| task.finished_at.is_some())
         })
         .await
