@@ -14,11 +14,12 @@ use writ_cluster::{send_signal, tie_to_parent};
 
 const DEADLINE: Duration = Duration::from_secs(120);
 
+/// SIGTERM ends it. A shell starts its background jobs with SIGINT ignored, and children inherit that.
 pub struct Server(Child);
 
 impl Server {
     pub fn spawn(command: &mut Command) -> anyhow::Result<Self> {
-        tie_to_parent(command.stdin(Stdio::null()).stdout(Stdio::null()), Signal::SIGINT);
+        tie_to_parent(command.stdin(Stdio::null()).stdout(Stdio::null()), Signal::SIGTERM);
         let child =
             command.spawn().with_context(|| format!("cannot run {:?}", command.get_program()));
         child.map(Self)
@@ -36,7 +37,7 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        send_signal(self.pid(), Signal::SIGINT);
+        send_signal(self.pid(), Signal::SIGTERM);
         let _ = self.0.wait();
     }
 }
