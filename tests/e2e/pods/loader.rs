@@ -1,6 +1,7 @@
 //! The caches: what is fetched, how often, and what is let go.
 
-use futures::future::join_all;
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
 use sqlx::Executor;
 use writ_proto::v1::DecideRequest;
 
@@ -25,14 +26,13 @@ async fn one_fetch_serves_all_who_wait_and_an_org_that_waits_holds_up_no_other()
 
     let mut slow_store = system.db.owner_pool().begin().await.unwrap();
     slow_store.execute("LOCK core.object_store").await.unwrap();
-    let waiting = join_all((0..20).map(|_| client.outcome(open(WORLD))));
-    let (answers, ()) = tokio::join!(waiting, async {
-        until_metric(&pod, "writ_requests_in_flight", 20.0).await;
-        assert_eq!(client.outcome(open(WORLD)).await, "OVERLOADED", "an org gets half the places");
-        client.decide(close(OTHER)).await.unwrap();
-        client.decide(open(OTHER)).await.unwrap();
-        slow_store.rollback().await.unwrap();
-    });
+    // Calls may overtake each other, so any of them can be the one too many.
+    let mut waiting: FuturesUnordered<_> = (0..21).map(|_| client.outcome(open(WORLD))).collect();
+    assert_eq!(waiting.next().await.unwrap(), "OVERLOADED", "an org gets half the places");
+    client.decide(close(OTHER)).await.unwrap();
+    client.decide(open(OTHER)).await.unwrap();
+    slow_store.rollback().await.unwrap();
+    let answers: Vec<_> = waiting.collect().await;
     assert_eq!(answers, ["edition-1"; 20]);
     let hits =
         async |tier| pod.metric("writ_module_cache_hits_total", &[("tier", tier)]).await.unwrap();
