@@ -42,6 +42,19 @@ impl Sensitive {
         Self(withheld.collect())
     }
 
+    /// Adds all that `other` withholds. Where the two disagree about the shape of an attribute,
+    /// either one's secret could be anywhere in it, so all of it is withheld.
+    pub fn merge(&mut self, other: &Self) {
+        for (name, theirs) in &other.0 {
+            let ours = self.0.entry(name.clone()).or_insert_with(|| theirs.clone());
+            if ours.is_whole() || theirs.is_whole() || ours.within != theirs.within {
+                (ours.within, ours.fields) = Default::default();
+            } else {
+                ours.fields.merge(&theirs.fields);
+            }
+        }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

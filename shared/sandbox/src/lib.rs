@@ -1,6 +1,6 @@
 //! Runs a bundle on a context to get a verdict: checks the module as it is loaded, checks the
-//! context, runs the module within its budgets, and picks the winning rule. It touches no file,
-//! database, network or clock.
+//! context, runs the module within its budgets, and picks the winning rule. It touches no
+//! database, network or clock, and no file but the time zones that it is told to read at start.
 //!
 //! Internal to Writ: this crate has no stable API.
 
@@ -15,11 +15,12 @@ mod pattern;
 mod pool;
 mod sandbox;
 mod verdict;
+pub mod zones;
 
 pub use budget::{Budget, FUEL_BUDGET, MEMORY_BUDGET};
 pub use context::{Input, misfits};
 pub use error::{ContextError, LoadError, RunError};
-pub use host::is_time_zone;
+pub use host::{is_built_in_time_zone, is_time_zone};
 pub use module::Module;
 pub use pattern::Pattern;
 pub use sandbox::Sandbox;

@@ -16,8 +16,14 @@ pub use function::Function;
 pub use heap::{Full, Heap};
 pub use layout::{CONTEXT_AT, FIELDS_AT, Frame, Placed, TIME_AT, block_size, place};
 
-/// Stored bundles outlive the compiler, so any change of meaning here takes a new number.
-pub const VERSION: u32 = 1;
+/// The newest ABI that this build runs; it runs every earlier one too. Stored bundles outlive the
+/// compiler, so any change of meaning here takes a new number.
+pub const VERSION: u32 = 2;
+/// What a bundle is stamped with unless it needs more.
+pub const FIRST: u32 = 1;
+/// The first whose host reads all of RE2's syntax, and timestamps beyond RFC 3339, and can take
+/// its time zones from a directory.
+pub const WIDER_INPUTS: u32 = 2;
 
 /// The module name of every import.
 pub const IMPORTS: &str = "writ";

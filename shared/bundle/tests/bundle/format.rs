@@ -23,12 +23,12 @@ fn a_newer_format_or_abi_is_reported_as_newer() {
     assert_eq!(newer_format, Err(FormatError::Newer { what: "format", found: 2, known: 1 }));
 
     let mut bytes = sample::bundle().encode();
-    let (known, unknown) = (br#"{"abi":1,"world""#, br#"{"abi":2,"earth""#);
+    let (known, unknown) = (br#"{"abi":1,"world""#, br#"{"abi":3,"earth""#);
     let at = bytes.windows(known.len()).position(|window| window == known).unwrap();
     bytes[at..][..known.len()].copy_from_slice(unknown);
     assert_eq!(
         Bundle::decode(&bytes).unwrap_err().to_string(),
-        "the bundle has ABI 2, and this release knows only up to 1; upgrade Writ"
+        "the bundle has ABI 3, and this release knows only up to 2; upgrade Writ"
     );
 }
 

@@ -108,7 +108,7 @@ fn manifest(
     let config = uses.config.iter().filter_map(|name| scope.config.get_key_value(&**name));
     let computed = uses.computed.keys().map(|index| &scope.computed[*index]);
     Manifest {
-        abi: abi::VERSION,
+        abi: abi::FIRST,
         world: world.clone(),
         action: action.clone(),
         context: scope.attributes.schema(Attributes::ROOT, &uses.attributes),

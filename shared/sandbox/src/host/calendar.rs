@@ -1,13 +1,12 @@
-//! The parts of timestamps and durations. The time zone database is compiled in, so the machine's
-//! own has no say in a decision.
+//! The parts of timestamps and durations.
 
 use chrono::{DateTime, Datelike, NaiveDateTime, TimeDelta, Timelike, Utc};
-use chrono_tz::Tz;
 use writ_bundle::Value;
 use writ_bundle::abi::{Fault, Function};
 use writ_bundle::time::{self, NANOS_PER_SECOND};
 
 use super::call::{Call, Outcome, Stop, WRONG_TYPE};
+use crate::zones;
 
 const NANOS_PER_MILLISECOND: i64 = 1_000_000;
 
@@ -15,8 +14,11 @@ pub fn part(call: &Call<'_>, function: Function) -> Outcome {
     let part = match call.scalar(0)? {
         Value::Timestamp(at) => {
             let at = time::in_range(at).ok_or(Stop::BadCell)?;
-            let zone = if call.is_given(1) { call.text(1)? } else { "UTC" };
-            of_timestamp(local_time(at, zone).ok_or(Fault::BadTimeZone)?, function)
+            let local = match call.is_given(1) {
+                true => local_time(at, call.text(1)?).ok_or(Fault::BadTimeZone)?,
+                false => at.naive_utc(),
+            };
+            of_timestamp(local, function)
         }
         Value::Duration(nanos) if !call.is_given(1) => of_duration(nanos, function),
         _ => None,
@@ -57,9 +59,15 @@ pub fn is_time_zone(zone: &str) -> bool {
     local_time(DateTime::UNIX_EPOCH, zone).is_some()
 }
 
+/// Whether `zone` is known also to a process that has no directory of zones.
+pub fn is_built_in_time_zone(zone: &str) -> bool {
+    zones::is_built_in(zone) || (zone.contains(':') && is_time_zone(zone))
+}
+
 fn local_time(at: DateTime<Utc>, zone: &str) -> Option<NaiveDateTime> {
     let Some((hours, minutes)) = zone.split_once(':') else {
-        return Some(at.with_timezone(&zone.parse::<Tz>().ok()?).naive_local());
+        let offset = TimeDelta::seconds(zones::offset(zone, at.timestamp())?.into());
+        return at.naive_utc().checked_add_signed(offset);
     };
     let number = |digits: &str, limit: u8| {
         let number = digits.parse::<u8>().ok().filter(|_| !digits.starts_with('+'))?;

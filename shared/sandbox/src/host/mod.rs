@@ -15,7 +15,7 @@ mod strings;
 
 use writ_bundle::abi::Function;
 
-pub use calendar::is_time_zone;
+pub use calendar::{is_built_in_time_zone, is_time_zone};
 pub(crate) use call::{Call, Stop};
 pub(crate) use link::linker;
 pub(crate) use state::{Program, Report, State, grow};

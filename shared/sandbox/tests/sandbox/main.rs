@@ -9,3 +9,4 @@ mod loading;
 mod redaction;
 mod running;
 mod stored;
+mod zones;

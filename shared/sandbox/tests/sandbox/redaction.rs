@@ -82,3 +82,32 @@ fn a_context_from_which_nothing_was_cut_replays_the_same() {
         }
     });
 }
+
+#[test]
+fn merged_marks_withhold_whatever_either_would() {
+    let secret = json!({"type": "string", "sensitive": true});
+    let other = sensitive(json!({
+        "pin": secret,
+        "iban": {"type": {"object": {"tail": secret}}},
+        "main": {"type": {"object": {"cvc": secret}}},
+        "wallets": {"type": {"map": {"object": {"owner": secret}}}},
+    }));
+    let (mut one_way, mut other_way) = (cards(), other.clone());
+    one_way.merge(&other);
+    other_way.merge(&cards());
+    assert_eq!(one_way, other_way);
+    let sent = json!({
+        "pin": 1, "iban": {"head": "NO"}, "main": {"number": "4111", "cvc": 1, "brand": "visa"},
+        "wallets": {"a": {"number": "4111"}}, "amount": 5,
+    });
+    let withheld = vec!["iban", "main.cvc", "main.number", "pin", "wallets"];
+    assert_eq!(
+        redact(&sent, &one_way),
+        (json!({"amount": 5, "main": {"brand": "visa"}}), withheld)
+    );
+
+    let mut same = cards();
+    same.merge(&cards());
+    same.merge(&Sensitive::default());
+    assert_eq!(same, cards());
+}
