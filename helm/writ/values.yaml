@@ -65,6 +65,12 @@ worlds:
       requests: {cpu: 10m, memory: 32Mi}
       limits: {cpu: 500m, memory: 256Mi}
 
+# A time zone database to use in place of the one built in, for the api, uploader and projector. It is
+# any volume source, and `path` beside it may name a folder in the volume:
+#   {hostPath: {path: /usr/share/zoneinfo}}
+#   {image: {reference: registry.example.com/tzdata:latest}, path: usr/share/zoneinfo}
+zoneinfo: {}
+
 # TLS for gRPC and HTTP. Pods pick up a renewed certificate by themselves.
 tls:
   # A Secret with tls.crt and tls.key.
@@ -163,15 +169,25 @@ networkPolicy:
   # Who may read metrics. The default is the whole cluster.
   scrapers:
     - namespaceSelector: {}
-  # Where daemons may connect, beside DNS. An empty `to` is anywhere.
+  # Where daemons may connect. An empty `to` is anywhere. A port is the one that the pod behind a
+  # Service listens on, which for OpenShift's DNS is 5353.
+  dns: {to: [], ports: [53, 5353]}
   database: {to: [], ports: [5432, 6432]}
+  # The port of an https:// tracing.endpoint is opened too.
   collector: {to: [], ports: [4317, 4318]}
   git: {to: [], ports: [22, 443]}
 
 tracing:
   # An OTLP collector, such as http://otel-collector.monitoring:4318.
   endpoint: ""
-  protocol: http/protobuf
+  protocol: http/protobuf # or grpc
+  compression: "" # or gzip
+  # A Secret whose ca.crt signed an https:// collector's certificate. The default is the image's roots.
+  caSecret: ""
+  # A Secret with tls.crt and tls.key, for a collector that asks for a client certificate.
+  clientCertSecret: ""
+  # A Secret whose `headers` go with each export, such as authorization=Bearer%20TOKEN.
+  headersSecret: ""
 
 monitoring:
   # These two need the Prometheus Operator. `labels` are what your Prometheus selects by.

@@ -41,17 +41,24 @@ class StrictLoader(yaml.SafeLoader):
 class Release:
     """What `helm install` or `helm upgrade` would send. `lookup` asks `cluster`, if given."""
 
-    def __init__(self, values: Object, name: str = "writ", revision: int = 1, cluster: Any = None):
+    def __init__(
+        self,
+        values: Object,
+        name: str = "writ",
+        revision: int = 1,
+        cluster: Any = None,
+        folder: Path = CHART,
+    ):
         options: Object = {"name": name, "namespace": "rules", "revision": revision}
         options |= {"is_install": revision == 1, "is_upgrade": revision > 1}
-        with helm_python.Chart.load(CHART) as chart:
+        with helm_python.Chart.load(folder) as chart:
             chart.validate_schema(values)
             if cluster:
                 files = cluster.render(chart, values, **options)
             else:
                 files = chart.render(values, **options)
-        self.notes = files.pop("writ/templates/NOTES.txt")
-        texts = files.values()
+        self.notes = files.get("writ/templates/NOTES.txt", "")
+        texts = [text for path, text in files.items() if not path.endswith("NOTES.txt")]
         self.objects = [it for text in texts for it in yaml.load_all(text, StrictLoader) if it]
 
     def all(self, kind: str) -> list[Object]:

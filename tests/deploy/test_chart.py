@@ -11,6 +11,7 @@ KUBERNETES = ["1.27", "1.37"]
 # The Prometheus Operator's kinds are not in Kubernetes's schemas; test_alerts and test_metrics
 # give their contents to Prometheus.
 CUSTOM = {"ServiceMonitor", "PrometheusRule"}
+DNS = {53, 5353}
 
 
 @pytest.fixture(scope="module", params=PROFILES)
@@ -109,19 +110,62 @@ def open_ports(release, component, direction):
 @pytest.mark.parametrize(
     ("name", "component", "ingress", "egress"),
     [
-        ("trial", "api", {50051, 8080, 9464}, {53, 5432}),
-        ("trial", "uploader", {9464}, {53, 5432}),
-        ("trial", "migrate", {9464}, {53, 5432}),
-        ("trial", "postgres", {5432, 9464}, {53, 5432}),
-        ("production", "uploader", {8080, 9464}, {53, 5432, 6432, 4317, 4318, 22, 443}),
-        ("production", "relay", {9464}, {53, 5432, 6432, 4317, 4318}),
-        ("tuned", "api", set(), {53, 5432, 6432}),
+        ("trial", "api", {50051, 8080, 9464}, {*DNS, 5432}),
+        ("trial", "uploader", {9464}, {*DNS, 5432}),
+        ("trial", "migrate", {9464}, {*DNS, 5432}),
+        ("trial", "postgres", {5432, 9464}, {*DNS, 5432}),
+        ("production", "uploader", {8080, 9464}, {*DNS, 5432, 6432, 4317, 4318, 22, 443}),
+        ("production", "relay", {9464}, {*DNS, 5432, 6432, 4317, 4318}),
+        ("tuned", "api", set(), {8053, 5432, 6432}),
     ],
 )
 def test_network_policies_open_only_these_ports(name, component, ingress, egress):
     release = Release(profile(name))
     assert open_ports(release, component, "ingress") == ingress
     assert open_ports(release, component, "egress") == egress
+
+
+def test_dns_is_reached_on_openshift_over_udp_and_tcp():
+    (dns, *_) = Release(profile("trial")).one("NetworkPolicy", "all")["spec"]["egress"]
+    opened = {(it["port"], it["protocol"]) for it in dns["ports"]}
+    assert opened == {(port, protocol) for port in DNS for protocol in ["UDP", "TCP"]}
+
+
+@pytest.mark.parametrize(
+    ("endpoint", "port"),
+    [
+        ("https://otlp.test/a:1", 443),
+        ("https://[::1]:8443", 8443),
+        ("https://otlp.test:4317", 4317),
+    ],
+)
+def test_a_collector_with_tls_is_reached_at_its_own_port(endpoint, port):
+    release = Release(profile("trial", tracing={"endpoint": endpoint}))
+    assert open_ports(release, "relay", "egress") == {*DNS, 5432, 4317, 4318, port}
+
+
+@pytest.mark.parametrize(
+    ("source", "path"),
+    [
+        ({"configMap": {"name": "zones"}}, {}),
+        ({"hostPath": {"path": "/usr/share/zoneinfo"}}, {}),
+        ({"image": {"reference": "tzdata:1"}}, {"path": "usr/share/zoneinfo"}),
+    ],
+)
+def test_zoneinfo_is_mounted_read_only_wherever_rules_run(source, path):
+    assert "zoneinfo" not in str(Release(profile("trial")).objects).lower()
+    release = Release(profile("trial", zoneinfo=source | path))
+    having = {name for name, pod in release.pods().items() if "zoneinfo" in str(pod)}
+    assert having == {"api", "uploader", "projector"}
+    for name in having:
+        kubernetes_validate.validate(release.one("Deployment", name), KUBERNETES[-1], strict=True)
+        pod = release.pods()[name]
+        assert {"name": "zoneinfo"} | source in pod["spec"]["volumes"]
+        (mount,) = [it for it in containers(pod)[0]["volumeMounts"] if it["name"] == "zoneinfo"]
+        assert mount["readOnly"] is True
+        folder = "/".join([mount["mountPath"], *path.values()])
+        assert release.one("ConfigMap", name)["data"]["WRIT_ZONEINFO"] == folder
+    assert "WRIT_ZONEINFO" not in release.one("ConfigMap", "relay")["data"]
 
 
 def test_a_daemon_with_its_own_login_gets_no_other_and_only_the_uploader_can_sign():

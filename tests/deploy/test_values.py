@@ -23,6 +23,11 @@ NO_BUNDLE = {"bundled": {"enabled": False}}
         ),
         ({"tls": {"clientCaSecret": "clients"}}, "Set tls.existingSecret too"),
         ({"worlds": {"gitSync": {"path": "worlds"}}}, "Set worlds.gitSync.repo"),
+        ({"tracing": {"endpoint": "http://a", "caSecret": "ca"}}, "to an https:// URL"),
+        ({"tracing": {"headersSecret": "token"}}, "Set tracing.endpoint too"),
+        ({"zoneinfo": {"path": "zones"}}, "Set zoneinfo to one volume source"),
+        ({"zoneinfo": "/usr/share/zoneinfo"}, "/zoneinfo"),
+        ({"enabled": False}, "condition: writ.enabled"),
         ({"drainSeconds": 5}, "Set drainSeconds above api.shutdownDelaySeconds"),
         ({"api": {"autoscaling": {"minReplicas": 11}}}, "Set api.autoscaling.maxReplicas"),
         ({"api": {"resources": {"requests": None}}}, "Set api.resources.requests.cpu"),
@@ -40,6 +45,13 @@ def test_a_wrong_value_is_named(overrides, message):
 def test_all_missing_values_are_named_at_once():
     with pytest.raises(helm_python.HelmError, match="Set trustedKeys .* Set database.existing"):
         Release({})
+
+
+def test_an_upgrade_that_reuses_older_values_renders_the_same():
+    newer = dict.fromkeys(["compression", "caSecret", "clientCertSecret", "headersSecret"])
+    common = {"database": NO_BUNDLE | {"existingSecret": "db"}}
+    older = profile("trial", **common, zoneinfo=None, networkPolicy={"dns": None}, tracing=newer)
+    assert Release(older).objects == Release(profile("trial", **common)).objects
 
 
 def test_a_changed_setting_restarts_only_the_daemon_that_has_it():

@@ -18,6 +18,8 @@ worlds:
   volume:
     persistentVolumeClaim: {claimName: worlds}
   gitSync: {repo: "https://git.example.com/acme/rules.git", credentialsSecret: git-login}
+zoneinfo:
+  hostPath: {path: /usr/share/zoneinfo, type: Directory}
 api:
   replicas: 5
   autoscaling: {enabled: false}
@@ -37,5 +39,8 @@ serviceAccount: {annotations: {example.com/role: writ}}
 networkPolicy:
   clients: []
   scrapers: []
+  dns:
+    to: [{namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: kube-system}}}]
+    ports: [8053]
   database:
     to: [{namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: postgres}}}]

@@ -33,6 +33,9 @@
     {{- $_ := set $settings "approver-key" "/etc/writ/approver/approver.key" -}}
   {{- end -}}
 {{- end -}}
+{{- if and $values.zoneinfo (ne (last .) "relay") -}}
+  {{- $_ := set $settings "zoneinfo" (printf "/etc/writ/zoneinfo/%s" ($values.zoneinfo.path | default "") | clean) -}}
+{{- end -}}
 
 {{- $reserved := concat (keys $settings) (list "database-url" "listen-url" "tls-cert" "tls-key" "world" "once") -}}
 {{- range $given := list $values.settings $own.settings -}}
@@ -52,11 +55,21 @@ WRIT_{{ $name | upper | replace "-" "_" }}: {{ ternary $value (toJson $value) (k
 {{- if .endpoint }}
 OTEL_EXPORTER_OTLP_ENDPOINT: {{ .endpoint | quote }}
 OTEL_EXPORTER_OTLP_PROTOCOL: {{ .protocol | quote }}
+{{- with .compression }}
+OTEL_EXPORTER_OTLP_COMPRESSION: {{ . | quote }}
+{{- end }}
+{{- if .caSecret }}
+OTEL_EXPORTER_OTLP_CERTIFICATE: /etc/writ/tracing-ca/ca.crt
+{{- end }}
+{{- if .clientCertSecret }}
+OTEL_EXPORTER_OTLP_CLIENT_CERTIFICATE: /etc/writ/tracing-client/tls.crt
+OTEL_EXPORTER_OTLP_CLIENT_KEY: /etc/writ/tracing-client/tls.key
+{{- end }}
 {{- end }}
 {{- end }}
 {{- end }}
 
-{{/* A container's own variables: its login, and extraEnv. */}}
+{{/* A container's own variables: its login, its headers for the collector, and extraEnv. */}}
 {{- define "writ.env" -}}
 {{- $database := (first .).Values.database -}}
 {{- $owner := pick $database "existingSecret" "urlKey" -}}
@@ -76,6 +89,14 @@ OTEL_EXPORTER_OTLP_PROTOCOL: {{ .protocol | quote }}
 {{- if $database.caSecret }}
 - name: PGSSLROOTCERT
   value: /etc/writ/database-ca/ca.crt
+{{- end }}
+{{- $tracing := (first .).Values.tracing | default dict }}
+{{- if and $tracing.headersSecret (hasKey (include "writ.daemons" . | fromYaml) (last .)) }}
+- name: OTEL_EXPORTER_OTLP_HEADERS
+  valueFrom:
+    secretKeyRef:
+      name: {{ $tracing.headersSecret | quote }}
+      key: headers
 {{- end }}
 {{- with (include "writ.podValues" . | fromYaml).extraEnv }}
 {{ toYaml . }}

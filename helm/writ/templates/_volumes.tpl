@@ -4,6 +4,17 @@
 {{- define "writ.mounted" -}}
 {{- $values := (first .).Values -}}
 {{- $secrets := list (list "database-ca" $values.database.caSecret "ca.crt") -}}
+{{- if hasKey (include "writ.daemons" . | fromYaml) (last .) }}
+{{- with $values.tracing }}
+{{- $secrets = append $secrets (list "tracing-ca" .caSecret "ca.crt") }}
+{{- $secrets = append $secrets (list "tracing-client" .clientCertSecret "tls.crt" "tls.key") }}
+{{- end }}
+{{- if and $values.zoneinfo (ne (last .) "relay") }}
+- name: zoneinfo
+  path: /etc/writ/zoneinfo
+  source: {{ omit $values.zoneinfo "path" | toJson }}
+{{- end }}
+{{- end }}
 {{- if eq (last .) "api" }}
 {{- $secrets = append $secrets (list "tls" $values.tls.existingSecret "tls.crt" "tls.key") }}
 {{- $secrets = append $secrets (list "client-ca" $values.tls.clientCaSecret "ca.crt") }}

@@ -1,6 +1,9 @@
 {{- /* Renders nothing. It says in a sentence what the schema could only say in a pattern. */ -}}
 {{- $database := .Values.database -}}
 {{- $faults := list -}}
+{{- if and (hasKey .Values "enabled") (not .Values.enabled) -}}
+{{- $faults = append $faults (printf "Give this chart `condition: %s.enabled` among its parent's dependencies, or leave enabled out: by itself it turns nothing off." .Chart.Name) -}}
+{{- end -}}
 {{- if not .Values.trustedKeys -}}
 {{- $faults = append $faults "Set trustedKeys to the approvers' public keys; `writ approver keygen approver.key` makes one." -}}
 {{- end -}}
@@ -22,6 +25,17 @@
 {{- if and (not .repo) (or .path .credentialsSecret .sshSecret) -}}
 {{- $faults = append $faults "Set worlds.gitSync.repo to the repository that holds the worlds." -}}
 {{- end -}}
+{{- end -}}
+{{- with .Values.tracing -}}
+{{- if and (or .caSecret .clientCertSecret) (not (hasPrefix "https://" (.endpoint | default ""))) -}}
+{{- $faults = append $faults "Set tracing.endpoint to an https:// URL: tracing.caSecret and tracing.clientCertSecret are for TLS." -}}
+{{- end -}}
+{{- if and .headersSecret (not .endpoint) -}}
+{{- $faults = append $faults "Set tracing.endpoint too: tracing.headersSecret is for a collector." -}}
+{{- end -}}
+{{- end -}}
+{{- if and .Values.zoneinfo (ne (len (omit .Values.zoneinfo "path")) 1) -}}
+{{- $faults = append $faults "Set zoneinfo to one volume source, such as {hostPath: {path: /usr/share/zoneinfo}}." -}}
 {{- end -}}
 {{- if ge (int .Values.api.shutdownDelaySeconds) (int .Values.drainSeconds) -}}
 {{- $faults = append $faults "Set drainSeconds above api.shutdownDelaySeconds, or a stopping pod has no time to write its decision log." -}}

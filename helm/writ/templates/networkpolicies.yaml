@@ -26,7 +26,16 @@ spec:
       from: {{ toJson . }}
   {{- end }}
   egress:
-    - ports: [{port: 53, protocol: UDP}, {port: 53, protocol: TCP}]
+    {{- /* An upgrade with --reuse-values does not bring new defaults. */}}
+    {{- $dns := .dns | default dict }}
+    - ports:
+        {{- range $dns.ports | default (list 53 5353) }}
+        - {port: {{ int . }}, protocol: UDP}
+        - {port: {{ int . }}, protocol: TCP}
+        {{- end }}
+      {{- with $dns.to }}
+      to: {{ toJson . }}
+      {{- end }}
     {{- if $.Values.database.bundled.enabled }}
     - ports: [{port: 5432}]
       to:
@@ -37,7 +46,12 @@ spec:
     {{- include "writ.egress" .database | nindent 4 }}
     {{- end }}
     {{- if $.Values.tracing.endpoint }}
-    {{- include "writ.egress" .collector | nindent 4 }}
+    {{- $ports := .collector.ports | toJson | fromJsonArray }}
+    {{- if hasPrefix "https://" $.Values.tracing.endpoint }}
+    {{- $named := regexFind ":[0-9]+$" (urlParse $.Values.tracing.endpoint).host | trimPrefix ":" }}
+    {{- $ports = append $ports ($named | default "443" | float64) | uniq }}
+    {{- end }}
+    {{- include "writ.egress" (dict "to" .collector.to "ports" $ports) | nindent 4 }}
     {{- end }}
 {{- /* An empty `from` would admit everyone. */}}
 {{- if .clients }}

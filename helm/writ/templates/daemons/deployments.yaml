@@ -72,24 +72,15 @@ spec:
             {{- if or (eq $daemon "api") $own.reportsTokenSecret }}
             - {name: http, containerPort: 8080}
             {{- end }}
-          {{- /* The kubelet's gRPC probe speaks no TLS. The ops port gives the same answers. */}}
-          {{- $overHttp := and (eq $daemon "api") $.Values.tls.existingSecret }}
+          {{- /* Probes use the ops port: clients may take every connection of the others, which may have TLS. */}}
           {{- /* Liveness never asks Postgres: restarts would not mend it, and would lose buffered logs. */}}
           livenessProbe:
-            {{- if $overHttp }}
             httpGet: {path: /healthz, port: ops}
-            {{- else }}
-            grpc: {port: 50051, service: liveness}
-            {{- end }}
             periodSeconds: 10
             timeoutSeconds: 5
             failureThreshold: 6
           readinessProbe:
-            {{- if $overHttp }}
             httpGet: {path: /readyz, port: ops}
-            {{- else }}
-            grpc: {port: 50051}
-            {{- end }}
             periodSeconds: 2
             timeoutSeconds: 2
             failureThreshold: 3
