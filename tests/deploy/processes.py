@@ -4,6 +4,7 @@ import os
 import pwd
 import shutil
 import socket
+import ssl
 import subprocess
 import sys
 import tempfile
@@ -73,9 +74,13 @@ class Machine(ExitStack):
         self.callback(process.kill)
         return process
 
-    def serve(self, handler: type[BaseHTTPRequestHandler]) -> str:
+    def serve(
+        self, handler: type[BaseHTTPRequestHandler], tls: ssl.SSLContext | None = None
+    ) -> str:
         """Runs an HTTP server, and returns its address."""
         server = self.enter_context(ThreadingHTTPServer(("127.0.0.1", 0), handler))
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
         self.callback(server.shutdown)
         return f"127.0.0.1:{server.server_port}"

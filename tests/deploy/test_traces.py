@@ -1,15 +1,10 @@
 """Traces, as an OTLP receiver gets them."""
 
-import secrets
-
 import pytest
+from collector import traceparent
 from production import SPAN_QUEUE
 from workstation import PAYMENTS
 from writ_dev import eventually
-
-
-def traceparent():
-    return f"00-{secrets.token_hex(16)}-{secrets.token_hex(8)}-01"
 
 
 def source(domain):
@@ -46,6 +41,30 @@ def test_a_decision_continues_its_callers_trace(production, protocol):
         "the span arrives", lambda: [it for it in production.collector.spans if it.trace == trace]
     )
     assert [(span.service, span.parent) for span in spans] == [("api-pod", caller)]
+
+
+LONG = "long=" + "x" * 200
+SHORT = [f"vendor{number}={'y' * 90}" for number in range(6)]
+
+
+@pytest.mark.parametrize("protocol", ["grpc", "http"])
+@pytest.mark.parametrize(
+    ("sent", "kept"),
+    [
+        ("ot=th:8;rv:1f, rojo=00f0", "ot=th:8;rv:1f,rojo=00f0"),
+        (",".join([LONG, *SHORT[:4]]), ",".join(SHORT[:4])),
+        (",".join(SHORT), ",".join(SHORT[:5])),
+        ("not a list", ""),
+    ],
+    ids=["whole", "a-long-entry", "too-many", "malformed"],
+)
+def test_a_decision_keeps_its_callers_tracestate(production, protocol, sent, kept):
+    header = traceparent()
+    getattr(production, f"decide_over_{protocol}")(traceparent=header, tracestate=sent)
+    spans = eventually(
+        "the span arrives", lambda: [it for it in production.collector.spans if it.trace in header]
+    )
+    assert [span.state for span in spans] == [kept]
 
 
 def test_nothing_waits_for_a_collector_that_never_answers(production):

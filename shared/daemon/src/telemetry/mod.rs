@@ -4,9 +4,6 @@ mod logs;
 mod metrics;
 mod traces;
 
-use std::time::Duration;
-
-use opentelemetry_sdk::trace::SdkTracerProvider;
 use tracing::Level;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
@@ -14,19 +11,17 @@ use tracing_subscriber::util::SubscriberInitExt;
 pub use self::logs::printable;
 pub(crate) use self::metrics::Metrics;
 pub use self::metrics::on_scrape;
+use self::traces::{Audience, Traces};
 use crate::settings::LogFormat;
-
-/// A dead collector holds up an exit by no more than this.
-const FLUSH_DEADLINE: Duration = Duration::from_secs(1);
 
 /// The process's logs and traces. Dropping it sends the spans that are left.
 pub struct Telemetry {
-    traces: Option<SdkTracerProvider>,
+    _traces: Traces,
 }
 
 impl Telemetry {
-    /// Exports traces if the `OTEL_*` variables ask for it, and logs nothing. Call it inside a
-    /// runtime that outlives the result.
+    /// Exports traces if the `OTEL_*` variables ask for it, and prints only why it cannot. Call it
+    /// inside a runtime that outlives the result.
     pub fn traces_only(service: &'static str) -> anyhow::Result<Self> {
         Self::start(service, None)
     }
@@ -35,22 +30,16 @@ impl Telemetry {
         service: &'static str,
         logs: Option<(Option<LogFormat>, Level)>,
     ) -> anyhow::Result<Self> {
-        let traces = traces::provider(service)?;
+        let audience = if logs.is_some() { Audience::Log } else { Audience::Terminal };
+        let mut traces = Traces::start(service, audience);
         let mut layers = Vec::new();
         layers.extend(logs.map(|(format, level)| logs::layer(format, level)));
-        layers.extend(traces.as_ref().map(traces::layer));
+        layers.extend(traces.layer());
         if !layers.is_empty() {
             tracing_subscriber::registry().with(layers).try_init()?;
         }
-        Ok(Self { traces })
-    }
-}
-
-impl Drop for Telemetry {
-    fn drop(&mut self) {
-        if let Some(traces) = &self.traces {
-            let _ = traces.shutdown_with_timeout(FLUSH_DEADLINE);
-        }
+        traces.report_settings();
+        Ok(Self { _traces: traces })
     }
 }
 
