@@ -3,6 +3,7 @@
 BIN := $(or $(CARGO_TARGET_DIR),target)/debug
 TOOLS := .tools
 PYTHON_TOOLS := $(TOOLS)/python/installed
+TYPESCRIPT := $(TOOLS)/typescript
 PEERS := $(TOOLS)/peers
 export PATH := $(CURDIR)/$(TOOLS)/python/bin:$(CURDIR)/$(TOOLS)/monitoring/bin:$(PATH)
 
@@ -55,8 +56,9 @@ conformance: ## Run CEL conformance cases through the compiler and sandbox: CASE
 	@test -f "$(CASES)" || { echo "name a file of cases: make conformance CASES=FILE"; exit 2; }
 	WRIT_CEL_CASES="$(abspath $(CASES))" cargo test --locked --workspace --test conformance -- --nocapture
 
-interop: build postgres $(PYTHON_TOOLS) ## Check Writ with independent clients: WORKLOAD=GENERATOR.py
+interop: build postgres $(PYTHON_TOOLS) $(TYPESCRIPT)/installed ## Check Writ with independent clients: WORKLOAD=GENERATOR.py
 	@test -f "$(WORKLOAD)" || { echo "name a workload generator: make interop WORKLOAD=FILE"; exit 2; }
+	@command -v curl >/dev/null || scripts/install-packages.sh curl
 	WRIT_BIN="$(abspath $(BIN))" WORKLOAD="$(abspath $(WORKLOAD))" pytest tests/interop
 
 check-deploy: build postgres $(PYTHON_TOOLS) ## Check the chart, compose file, dashboards, alerts and traces
@@ -78,4 +80,10 @@ $(PYTHON_TOOLS): requirements.txt
 $(PEERS)/installed: bench/package.json
 	mkdir -p "$(PEERS)" && cp bench/package.json "$(PEERS)"
 	npm install --prefix "$(PEERS)" --no-audit --no-fund --ignore-scripts
+	@touch "$@"
+
+$(TYPESCRIPT)/installed: tests/interop/typescript/package.json
+	@command -v npm >/dev/null || scripts/install-packages.sh nodejs npm
+	mkdir -p "$(TYPESCRIPT)" && cp tests/interop/typescript/package.json "$(TYPESCRIPT)"
+	npm install --prefix "$(TYPESCRIPT)" --no-audit --no-fund --ignore-scripts
 	@touch "$@"

@@ -17,10 +17,10 @@ def ask(dev, key):
     )
 
 
-def test_the_example_client_gets_an_answer_and_raises_on_a_refusal(dev):
-    dev.writ("publish", ROOT / "examples/payments", "--approve", "--activate", "--wait")
-    assert ask(dev, dev.settings["WRIT_API_KEY"]).stdout == "YELLOW ['request_approval']\n"
-    assert "Refused: KEY_INVALID" in ask(dev, "wrong").stderr
+def test_the_example_client_gets_an_answer_and_raises_on_a_refusal(payments):
+    key = payments.settings["WRIT_API_KEY"]
+    assert ask(payments, key).stdout == "YELLOW ['request_approval']\n"
+    assert "Refused: KEY_INVALID" in ask(payments, "wrong").stderr
 
 
 def test_the_manual_prints_that_client():

@@ -7,41 +7,12 @@ import sys
 
 import grpc
 import pytest
-from google.protobuf import descriptor_pool, message_factory
+from google.protobuf import message_factory
 from google.rpc import error_details_pb2
 from grpc_health.v1 import health_pb2, health_pb2_grpc
-from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
-    ProtoReflectionDescriptorDatabase,
-)
 from grpc_status import rpc_status
-
-SERVICE = "writ.decision.v1.DecisionService"
-
-
-def channel_to(process):
-    return grpc.insecure_channel(process["grpc"], options=[("grpc.enable_http_proxy", 0)])
-
-
-class Client:
-    def __init__(self, pod, key):
-        self.channel = channel_to(pod)
-        self.metadata = [("authorization", f"Bearer {key}")]
-        self.pool = descriptor_pool.DescriptorPool(ProtoReflectionDescriptorDatabase(self.channel))
-        self.methods = self.pool.FindServiceByName(SERVICE).methods_by_name
-
-    def call(self, name, **fields):
-        method = self.methods[name]
-        request = message_factory.GetMessageClass(method.input_type)
-        response = message_factory.GetMessageClass(method.output_type)
-        send = self.channel.unary_unary(
-            f"/{SERVICE}/{name}", request.SerializeToString, response.FromString
-        )
-        return send(request(**fields), metadata=self.metadata, timeout=60)
-
-    def verdict(self, decision):
-        statuses = self.pool.FindEnumTypeByName("writ.decision.v1.Status").values_by_number
-        status = statuses[decision.status].name.removeprefix("STATUS_")
-        return status, decision.metadata.rule_id or None
+from reflected import Client, channel_to
+from writ_dev import ROOT
 
 
 @pytest.mark.parametrize("rules", [50, 500])
@@ -74,6 +45,38 @@ def test_a_refusal_carries_error_info(dev):
     assert rpc_status.from_call(refused.value).details[0].Unpack(info)
     assert refused.value.code() == grpc.StatusCode.UNAUTHENTICATED
     assert (info.domain, info.reason) == ("writ", "KEY_INVALID")
+
+
+def test_reflection_is_enough_to_read_a_refusal(dev):
+    client = Client(dev.processes("api-pod")[0], "not-a-key")
+
+    def reflected(name):
+        return message_factory.GetMessageClass(client.pool.FindMessageTypeByName(name))
+
+    with pytest.raises(grpc.RpcError) as refused:
+        client.call("ListActions", org="acme", domain="payments")
+    details = dict(refused.value.trailing_metadata())["grpc-status-details-bin"]
+    (detail,) = reflected("google.rpc.Status").FromString(details).details
+    info = reflected(detail.type_url.split("/")[1]).FromString(detail.value)
+    assert info.reason == "KEY_INVALID"
+    assert reflected("google.rpc.RetryInfo")().retry_delay.seconds == 0
+
+
+def test_a_large_batch_reply_needs_the_option_that_the_manual_gives(dev, tmp_path):
+    rules = [{"id": f"rule-{n:0>60}", "when": "false", "outcome": "RED"} for n in range(100)]
+    world = {"org": "acme", "domain": "wordy", "actions": {"act": {"rules": rules}}}
+    (tmp_path / "world.yaml").write_text(json.dumps(world))
+    dev.writ("publish", tmp_path, "--approve", "--activate", "--wait")
+    batch = [{"org": "acme", "domain": "wordy", "action": "act", "explain": True}] * 1000
+    pod, key = dev.processes("api-pod")[0], dev.settings["WRIT_API_KEY"]
+
+    with pytest.raises(grpc.RpcError) as refused:
+        Client(pod, key).call("DecideBatch", requests=batch)
+    assert refused.value.code() == grpc.StatusCode.RESOURCE_EXHAUSTED
+    assert '`("grpc.max_receive_message_length", -1)`' in (ROOT / "docs/api.md").read_text()
+    roomy = Client(pod, key, options=[("grpc.max_receive_message_length", -1)])
+    results = roomy.call("DecideBatch", requests=batch).results
+    assert [len(result.decision.trace) for result in results] == [100] * 1000
 
 
 def test_every_daemon_answers_health_checks(dev):

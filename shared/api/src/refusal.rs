@@ -53,6 +53,8 @@ reasons! {
     Overloaded          "OVERLOADED"           Unavailable        SERVICE_UNAVAILABLE,
     RouteNotFound       "ROUTE_NOT_FOUND"      Unimplemented      NOT_FOUND,
     MethodNotAllowed    "METHOD_NOT_ALLOWED"   Unimplemented      METHOD_NOT_ALLOWED,
+    UnsupportedFormat   "UNSUPPORTED_FORMAT"   Unimplemented      UNSUPPORTED_MEDIA_TYPE,
+    DeadlineExceeded    "DEADLINE_EXCEEDED"    DeadlineExceeded   GATEWAY_TIMEOUT,
 }
 
 /// A message may repeat a caller's text, and must fit in a gRPC trailer.

@@ -2,12 +2,15 @@
 
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
+use tonic::codec::CompressionEncoding;
 use tonic_health::ServingStatus;
 use tonic_health::pb::health_server::HealthServer;
 use tonic_health::server::{HealthReporter, HealthService};
 
 /// The service name that is serving for as long as the process answers, whatever Postgres does.
 const LIVENESS: &str = "liveness";
+/// Anyone may ask, so very little is read, before and after it is expanded.
+const MAX_QUESTION_BYTES: usize = 512;
 
 /// A process starts not ready, and is never ready again once it is told to stop.
 #[derive(Clone, Debug)]
@@ -46,6 +49,8 @@ impl Health {
     /// `grpc.health.v1.Health`. Its watches never end, so a drain must not wait for them.
     pub fn grpc_service(&self) -> HealthServer<HealthService> {
         HealthServer::new(HealthService::from_health_reporter(self.reporter.clone()))
+            .accept_compressed(CompressionEncoding::Gzip)
+            .max_decoding_message_size(MAX_QUESTION_BYTES)
     }
 
     async fn report(&self, services: &[&str]) {

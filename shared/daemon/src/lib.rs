@@ -8,6 +8,7 @@ mod database;
 mod health;
 mod jobs;
 mod listen;
+mod not_grpc;
 mod ops;
 mod process;
 mod secret;
@@ -21,6 +22,7 @@ pub use database::{
 pub use health::Health;
 pub use jobs::every;
 pub use listen::{ListenError, listen};
+pub use not_grpc::NotGrpc;
 pub use process::Process;
 pub use secret::{Secret, SecretError};
 pub use settings::{DaemonSettings, parse_address, parse_duration, parse_period, parse_size};

@@ -1,13 +1,18 @@
 //! Serves probes and metrics until the process exits, so that a drain can be watched.
 
 use axum::Router;
+use axum::extract::Request;
 use axum::http::{StatusCode, header};
+use axum::middleware::{Next, from_fn};
+use axum::response::Response;
 use axum::routing::get;
 use tokio::net::TcpListener;
+use tonic::Status;
+use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
 
-use crate::Health;
 use crate::telemetry::Metrics;
+use crate::{Health, NotGrpc};
 
 const PROMETHEUS_TEXT: &str = "text/plain; version=0.0.4; charset=utf-8";
 
@@ -32,8 +37,16 @@ pub(crate) async fn serve_http(listener: TcpListener, health: Health, metrics: M
 
 pub(crate) async fn serve_grpc_health(listener: TcpListener, health: Health) {
     let connections = TcpIncoming::from(listener).with_nodelay(Some(true));
-    let server = tonic::transport::Server::builder();
-    if let Err(error) = server.serve_with_incoming(health.grpc_service(), connections).await {
+    let routes = Routes::new(health.grpc_service()).into_axum_router().layer(from_fn(only_grpc));
+    let server = tonic::transport::Server::builder().add_routes(routes.into());
+    if let Err(error) = server.serve_with_incoming(connections).await {
         tracing::error!(%error, "gRPC health is no longer served");
+    }
+}
+
+async fn only_grpc(request: Request, next: Next) -> Response {
+    match NotGrpc::check(&request) {
+        Ok(()) => next.run(request).await,
+        Err(fault) => fault.mark(Status::unimplemented(fault.to_string()).into_http()),
     }
 }

@@ -5,6 +5,7 @@ mod bad_input;
 mod connections;
 pub mod fixture;
 mod forgery;
+mod grpc_protocol;
 mod http_api;
 mod integrity;
 mod keys;

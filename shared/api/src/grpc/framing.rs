@@ -15,20 +15,24 @@ use tonic::Status;
 use tonic_types::{ErrorDetails, StatusExt};
 
 use crate::refusal::{Reason, Refusal};
+use crate::server::Coding;
 
 /// A flag for compression, and the message's length.
 pub const PREFIX_BYTES: usize = 5;
 
-/// The one message in a request's body.
-pub fn message_of(body: &[u8]) -> Result<&[u8], Refusal> {
+/// The one message in a request's body, and its coding if it is compressed. `named` is the call's,
+/// which each message is free not to use.
+pub fn message_of(body: &[u8], named: Option<Coding>) -> Result<(&[u8], Option<Coding>), Refusal> {
     match body.split_first_chunk::<PREFIX_BYTES>() {
-        Some((&[0, length @ ..], message))
+        Some((&[flag @ (0 | 1), length @ ..], message))
             if u32::from_be_bytes(length) as usize == message.len() =>
         {
-            Ok(message)
-        }
-        Some(([1, ..], _)) => {
-            Err(Reason::BadRequest.because("the request is compressed; send it plain"))
+            match (flag, named) {
+                (0, _) => Ok((message, None)),
+                (_, Some(_)) => Ok((message, named)),
+                (_, None) => Err(Reason::BadRequest
+                    .because("the request is compressed, and does not say how; set grpc-encoding")),
+            }
         }
         _ => Err(Reason::BadRequest.because("the body is not one gRPC message")),
     }

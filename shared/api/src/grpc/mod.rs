@@ -1,93 +1,113 @@
 //! The gRPC port: the decision service, with health and reflection beside it.
 
+mod deadline;
 mod framing;
+mod head;
+mod keyless;
+
+use std::pin::pin;
 
 use http::{Request, Response};
 use http_body_util::Either;
 use hyper::body::Incoming;
 use prost::Message;
-use tokio::time::timeout;
 use tonic::Status;
-use tonic::service::Routes;
-use tower::ServiceExt;
+use tonic::body::Body;
 use tracing::{Instrument, Span};
-use writ_daemon::Health;
+use writ_daemon::{Health, NotGrpc};
 use writ_proto::v1::decide_result::Result as ItemResult;
 use writ_proto::{Question, batch_items, json_to_struct, v1};
 
 use self::framing::{PREFIX_BYTES, Unary, message_of, reply};
+use self::head::Head;
+use self::keyless::Keyless;
 use crate::decider::{Caller, Decider, MAX_BATCH_ITEMS};
 use crate::metrics::Method;
 use crate::refusal::{Reason, Refusal};
-use crate::server::{Call, MAX_MESSAGE_BYTES, Protocol, call_span};
-
-/// Health and reflection need no key, so they read very little.
-const MAX_KEYLESS_BYTES: usize = 4096;
+use crate::server::{CODINGS, Call, Coding, MAX_MESSAGE_BYTES, Protocol, call_span};
 
 pub struct Grpc {
-    keyless: Routes,
+    keyless: Keyless,
 }
 
 impl Grpc {
     pub fn new(health: &Health) -> Result<Self, tonic_reflection::server::Error> {
-        let reflection = || {
-            tonic_reflection::server::Builder::configure()
-                .register_encoded_file_descriptor_set(writ_proto::DESCRIPTORS)
-                .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
-        };
-        let keyless =
-            Routes::new(health.grpc_service().max_decoding_message_size(MAX_KEYLESS_BYTES))
-                .add_service(reflection().build_v1()?.max_decoding_message_size(MAX_KEYLESS_BYTES))
-                .add_service(
-                    reflection().build_v1alpha()?.max_decoding_message_size(MAX_KEYLESS_BYTES),
-                );
-        Ok(Self { keyless: keyless.prepare() })
+        Ok(Self { keyless: Keyless::new(health)? })
     }
 }
 
 impl Protocol for Grpc {
     const NAME: &'static str = "grpc";
     const SPEAKS_HTTP1: bool = false;
-    type Body = Either<Unary, tonic::body::Body>;
+    type Body = Either<Unary, Body>;
 
     async fn respond(
         &self,
         mut call: Call<'_>,
         request: Request<Incoming>,
     ) -> Response<Self::Body> {
+        if let Err(fault) = NotGrpc::check(&request) {
+            return fault.mark(Box::pin(turn_away(call, request, fault.into())).await);
+        }
+        let Head { mut deadline, coding } = match Head::of(&request, call.arrived()) {
+            Ok(head) => head,
+            Err(refusal) => return Box::pin(turn_away(call, request, refusal)).await,
+        };
         let method = match request.uri().path().strip_prefix("/writ.decision.v1.DecisionService/") {
             Some("Decide") => Method::Decide,
             Some("DecideBatch") => Method::DecideBatch,
             Some("ListActions") => Method::ListActions,
             _ => {
-                // An overloaded pod must still answer its probes.
-                call.give_up_places();
-                let answer = Box::pin(self.keyless.clone().oneshot(request));
-                let response = match timeout(call.request_timeout(), answer).await {
-                    Ok(Ok(response)) => response,
-                    Err(_) => Status::deadline_exceeded("the request came too slowly").into_http(),
-                };
-                return response.map(Either::Right);
+                let response = Box::pin(self.keyless.respond(&mut call, request, deadline));
+                return response.await.map(Either::Right);
             }
         };
         let span = call_span(method, request.headers());
-        let outcome = answer(&mut call, method, request, &span).instrument(span.clone()).await;
+        let outcome = {
+            let answer =
+                pin!(answer(&mut call, method, request, coding, &span).instrument(span.clone()));
+            deadline.limit(answer).await
+        };
         call.finish(method, &span, &outcome);
-        match outcome {
+        let mut response = match outcome {
             Ok(response) => response.map(Either::Left),
             Err(refusal) => Status::from(refusal).into_http().map(Either::Right),
+        };
+        // gRPC asks for this only where the client has named a coding.
+        if coding.is_some() {
+            response.headers_mut().insert("grpc-accept-encoding", CODINGS);
         }
+        response
     }
+}
+
+/// Refuses a request for its head alone.
+async fn turn_away(
+    mut call: Call<'_>,
+    request: Request<Incoming>,
+    refusal: Refusal,
+) -> Response<Either<Unary, Body>> {
+    call.decider().metrics.refused(refusal.reason);
+    call.discard(request.into_body()).await;
+    Status::from(refusal).into_http().map(Either::Right)
 }
 
 async fn answer(
     call: &mut Call<'_>,
     method: Method,
     request: Request<Incoming>,
+    coding: Option<Coding>,
     span: &Span,
 ) -> Result<Response<Unary>, Refusal> {
-    let (caller, body) = call.receive(request, PREFIX_BYTES + MAX_MESSAGE_BYTES).await?;
-    let (decider, message) = (call.decider(), message_of(&body)?);
+    let (caller, mut body) = call.receive(request, PREFIX_BYTES + MAX_MESSAGE_BYTES).await?;
+    let message = match message_of(&body, coding)? {
+        (message, None) => message,
+        (compressed, Some(coding)) => {
+            body = Box::pin(call.expand(compressed, coding)).await?;
+            &body
+        }
+    };
+    let decider = call.decider();
     match method {
         Method::Decide => {
             let question = Question::decode(message).map_err(malformed)?;

@@ -1,7 +1,7 @@
 //! The JSON of requests, of a batch's results, and of refusals.
 
 use bytes::Bytes;
-use http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
+use http::header::{ACCEPT_ENCODING, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderValue, Response};
 use http_body_util::Full;
 use serde::{Deserialize, Serialize};
@@ -10,6 +10,9 @@ use serde_json::value::RawValue;
 use writ_proto::{Context, Decision, Question};
 
 use crate::refusal::{Reason, Refusal};
+use crate::server::CODINGS;
+
+const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
 
 pub type Reply = Response<Full<Bytes>>;
 
@@ -49,14 +52,26 @@ pub enum ItemResult {
     Refusal { code: i32, reason: &'static str, message: String, retry_after_ms: u32 },
 }
 
+/// Whether `body` begins as a request does.
+pub fn is_json(body: &[u8]) -> bool {
+    without_mark(body).trim_ascii_start().starts_with(b"{")
+}
+
+/// Some editors begin a file with a byte order mark.
+fn without_mark(body: &[u8]) -> &[u8] {
+    body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body)
+}
+
 pub fn parse<'a, T: Deserialize<'a>>(body: &'a [u8]) -> Result<T, Refusal> {
-    // Some editors begin a file with a byte order mark.
-    let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
     // Serde would take an array for a struct's fields in order.
-    if !body.trim_ascii_start().starts_with(b"{") {
-        return Err(Reason::BadRequest.because("a request is a JSON object, in UTF-8"));
+    if !is_json(body) {
+        return Err(Reason::BadRequest.because(if body.starts_with(GZIP_MAGIC) {
+            "the request is gzip; compress it once, and send Content-Encoding: gzip"
+        } else {
+            "a request is a JSON object, in UTF-8"
+        }));
     }
-    serde_json::from_slice(body).map_err(|error| {
+    serde_json::from_slice(without_mark(body)).map_err(|error| {
         Reason::BadRequest.because(format_args!("the request is not valid: {error}"))
     })
 }
@@ -127,6 +142,9 @@ pub fn problem(refusal: &Refusal) -> Reply {
     }
     if refusal.reason == Reason::KeyInvalid {
         reply.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+    }
+    if refusal.reason == Reason::UnsupportedFormat {
+        reply.headers_mut().insert(ACCEPT_ENCODING, CODINGS);
     }
     reply
 }

@@ -3,19 +3,19 @@
 mod bodies;
 
 use bytes::Bytes;
-use http::header::ALLOW;
+use http::header::{ALLOW, CONTENT_ENCODING};
 use http::{HeaderValue, Request, Uri};
 use http_body_util::Full;
 use hyper::body::Incoming;
 use tracing::{Instrument, Span};
 
 use self::bodies::{
-    BatchRequest, BatchResponse, DecideRequest, Reply, json, parse, problem, typed,
+    BatchRequest, BatchResponse, DecideRequest, Reply, is_json, json, parse, problem, typed,
 };
 use crate::decider::{Caller, Decider, MAX_BATCH_ITEMS};
 use crate::metrics::Method;
 use crate::refusal::{Reason, Refusal};
-use crate::server::{Call, MAX_MESSAGE_BYTES, Protocol, call_span};
+use crate::server::{Call, Coding, MAX_MESSAGE_BYTES, Protocol, call_span};
 
 const OPENAPI: &str = include_str!("openapi.json");
 
@@ -96,7 +96,12 @@ async fn answer(
     span: &Span,
 ) -> Result<Reply, Refusal> {
     let Route { method, org, domain, .. } = *route;
-    let (caller, body) = call.receive(request, MAX_MESSAGE_BYTES).await?;
+    let coding = Coding::named(request.headers().get_all(CONTENT_ENCODING));
+    let (caller, mut body) = call.receive(request, MAX_MESSAGE_BYTES).await?;
+    // Some clients name a character set there, and some proxies expand a body and leave the header.
+    if let Some(coding) = coding.filter(|_| !body.is_empty() && !is_json(&body)) {
+        body = Box::pin(call.expand(&body, coding)).await?;
+    }
     let (decider, version) = (call.decider(), pinned_version(method, uri)?);
     Ok(match method {
         Method::Decide => {

@@ -6,14 +6,15 @@ use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
 use futures::FutureExt;
-use http::{HeaderMap, Request};
+use http::{HeaderMap, HeaderName, Request};
 use http_body_util::BodyExt;
 use hyper::body::Incoming;
 use tracing::Span;
 use tracing::field::Empty;
 
 use super::Server;
-use super::connection::Link;
+use super::coding::{Coding, Expansion};
+use super::connection::{Link, OpenStream, Streams};
 use crate::admission::credential;
 use crate::clock::Moment;
 use crate::decider::{Caller, Decider};
@@ -25,6 +26,9 @@ pub const MAX_MESSAGE_BYTES: usize = 4 << 20;
 const BYTES_IN_A_PLACE: usize = 128 << 10;
 /// How much of a refused body is read and thrown away.
 const MAX_DISCARDED_BYTES: usize = 8 * MAX_MESSAGE_BYTES;
+/// How long expanding a request may keep its thread before other calls get a turn.
+const TIME_SLICE: Duration = Duration::from_millis(1);
+static TRACEPARENT: HeaderName = HeaderName::from_static("traceparent");
 
 /// A call's hold on its connection and on the pod's capacity, given up however the call ends.
 pub(super) struct Ticket<P> {
@@ -52,6 +56,7 @@ impl<P> Drop for Ticket<P> {
 
 pub struct Call<'a> {
     server: &'a Server,
+    streams: &'a Arc<Streams>,
     arrived: Moment,
     places: &'a mut usize,
     waited_for_body: bool,
@@ -59,7 +64,7 @@ pub struct Call<'a> {
 
 /// A span only for a caller whose own trace is sampled. Any other call pays for none.
 pub fn call_span(method: Method, headers: &HeaderMap) -> Span {
-    let traceparent = headers.get("traceparent").and_then(|value| value.to_str().ok());
+    let traceparent = headers.get(&TRACEPARENT).and_then(|value| value.to_str().ok());
     let flags = |parent: &str| u8::from_str_radix(parent.split('-').nth(3)?, 16).ok();
     let Some(traceparent) = traceparent.filter(|parent| flags(parent).is_some_and(|f| f & 1 == 1))
     else {
@@ -78,13 +83,19 @@ pub fn call_span(method: Method, headers: &HeaderMap) -> Span {
         writ.decision_id = Empty,
         writ.refusal = Empty,
     );
-    writ_events::trace::continue_from(&span, traceparent);
+    let tracestate = headers.get_all("tracestate").iter().filter_map(|list| list.to_str().ok());
+    writ_events::trace::continue_with_state(&span, traceparent, tracestate);
     span
 }
 
 impl<'a> Call<'a> {
-    pub(super) fn new(server: &'a Server, arrived: Moment, places: &'a mut usize) -> Self {
-        Self { server, arrived, places, waited_for_body: false }
+    pub(super) fn new(
+        server: &'a Server,
+        streams: &'a Arc<Streams>,
+        arrived: Moment,
+        places: &'a mut usize,
+    ) -> Self {
+        Self { server, streams, arrived, places, waited_for_body: false }
     }
 
     pub fn decider(&self) -> &'a Decider {
@@ -93,6 +104,15 @@ impl<'a> Call<'a> {
 
     pub fn request_timeout(&self) -> Duration {
         self.server.settings.request_timeout
+    }
+
+    pub fn arrived(&self) -> Moment {
+        self.arrived
+    }
+
+    /// For a reply that goes on after the call.
+    pub fn open_stream(&self) -> OpenStream {
+        OpenStream::among(self.streams)
     }
 
     /// Admits the call and reads its body, of at most `limit` bytes.
@@ -111,6 +131,32 @@ impl<'a> Call<'a> {
             Box::pin(self.discard(body)).await;
         }
         received
+    }
+
+    /// What a compressed request expands to is held to the limits of a plain one as it grows.
+    pub async fn expand(&mut self, compressed: &[u8], coding: Coding) -> Result<Bytes, Refusal> {
+        let (mut expansion, mut slice_began) = (Expansion::of(compressed, coding)?, Moment::now());
+        loop {
+            let is_whole = expansion.step()?;
+            if expansion.expanded.len() > MAX_MESSAGE_BYTES {
+                let limit = "a request holds at most 4 MiB once it is expanded; split it";
+                return Err(Reason::TooLarge.because(limit));
+            }
+            self.take_places_for(expansion.expanded.len())?;
+            if is_whole {
+                return Ok(expansion.expanded.into());
+            }
+            if slice_began.elapsed() > TIME_SLICE {
+                let allowed = self.request_timeout();
+                if self.arrived.elapsed() > allowed {
+                    return Err(Reason::BadRequest.because(format_args!(
+                        "the body took over {allowed:?} to arrive and expand; send it plain"
+                    )));
+                }
+                tokio::task::yield_now().await;
+                slice_began = Moment::now();
+            }
+        }
     }
 
     /// For a call that is never shed, or that has been refused.
@@ -158,6 +204,15 @@ impl<'a> Call<'a> {
         }
     }
 
+    fn take_places_for(&mut self, bytes: usize) -> Result<(), Refusal> {
+        let more = (1 + bytes / BYTES_IN_A_PLACE).saturating_sub(*self.places);
+        if more > 0 && !self.decider().in_flight.take(more, *self.places) {
+            return Err(Refusal::overloaded());
+        }
+        *self.places += more;
+        Ok(())
+    }
+
     async fn read(&mut self, body: &mut Incoming, limit: usize) -> Result<Bytes, Refusal> {
         // Most bodies are one chunk, which is never copied.
         let (mut first, mut joined, mut length) = (Bytes::new(), BytesMut::new(), 0);
@@ -166,11 +221,7 @@ impl<'a> Call<'a> {
             if length > limit {
                 return Err(Reason::TooLarge.because("a request holds at most 4 MiB; split it"));
             }
-            let more = (1 + length / BYTES_IN_A_PLACE).saturating_sub(*self.places);
-            if more > 0 && !self.decider().in_flight.take(more, *self.places) {
-                return Err(Refusal::overloaded());
-            }
-            *self.places += more;
+            self.take_places_for(length)?;
             if length == chunk.len() {
                 first = chunk;
             } else if !chunk.is_empty() {

@@ -43,7 +43,33 @@ pub(super) struct Link<P> {
     pub open_calls: AtomicUsize,
     /// When its last call ended. 0 before the first.
     pub last_call: AtomicU64,
+    streams: Arc<Streams>,
     retiring: AtomicBool,
+}
+
+/// Replies that go on after their call, such as a health watch. They keep a connection from being
+/// idle, but since they need never end, nothing waits for them.
+#[derive(Default)]
+pub(super) struct Streams {
+    open: AtomicUsize,
+    last_ended: AtomicU64,
+}
+
+/// One of those, until it is dropped.
+pub struct OpenStream(Arc<Streams>);
+
+impl OpenStream {
+    pub(super) fn among(streams: &Arc<Streams>) -> Self {
+        streams.open.fetch_add(1, Relaxed);
+        Self(streams.clone())
+    }
+}
+
+impl Drop for OpenStream {
+    fn drop(&mut self) {
+        self.0.last_ended.store(Moment::now().0, Relaxed);
+        self.0.open.fetch_sub(1, Relaxed);
+    }
 }
 
 pub(super) async fn open<P: Protocol>(
@@ -53,8 +79,8 @@ pub(super) async fn open<P: Protocol>(
     metrics: &PortMetrics,
 ) {
     let _ = stream.set_nodelay(true);
-    let (open_calls, last_call, retiring) = Default::default();
-    let link = Arc::new(Link { server, protocol, open_calls, last_call, retiring });
+    let (open_calls, last_call, streams, retiring) = Default::default();
+    let link = Arc::new(Link { server, protocol, open_calls, last_call, streams, retiring });
     let Server { tls, settings, draining, .. } = &*link.server;
     let Some(tls) = tls else { return serve(link, stream).await };
 
@@ -84,7 +110,7 @@ async fn serve<P: Protocol>(
         async move {
             let is_http1 = request.version() < Version::HTTP_2;
             let Ticket { link, arrived, places } = &mut ticket;
-            let call = Call::new(&link.server, *arrived, places);
+            let call = Call::new(&link.server, &link.streams, *arrived, places);
             let mut response = link.protocol.respond(call, request).await;
             if is_http1 && link.retiring.load(Relaxed) {
                 response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
@@ -112,7 +138,7 @@ async fn serve<P: Protocol>(
     let linger = if is_silent { NOTICE } else { LINGER };
     tokio::select! {
         () = calls.drive(connection) => {}
-        _ = timeout(LAST_GRACE, link.until_quiet_for(linger)) => {}
+        _ = timeout(LAST_GRACE, until_lasted(linger, || link.without_calls())) => {}
     }
 }
 
@@ -139,20 +165,34 @@ impl<P: Protocol> Link<P> {
         };
         tokio::select! {
             () = retired => false,
-            () = self.until_quiet_for(settings.idle_timeout) => true,
+            () = until_lasted(settings.idle_timeout, || self.idle()) => true,
             true = never_asked => true,
         }
     }
 
-    /// Ends once `period` has passed from now with no call open.
-    async fn until_quiet_for(&self, period: Duration) {
-        let mut left = period;
-        while !left.is_zero() {
-            sleep(left).await;
-            left = match self.open_calls.load(Relaxed) {
-                0 => period.saturating_sub(Moment(self.last_call.load(Relaxed)).elapsed()),
-                _ => period,
-            };
-        }
+    /// How long no call has been open.
+    fn without_calls(&self) -> Duration {
+        quiet_for(&self.open_calls, &self.last_call)
+    }
+
+    /// How long neither a call nor a stream has.
+    fn idle(&self) -> Duration {
+        self.without_calls().min(quiet_for(&self.streams.open, &self.streams.last_ended))
+    }
+}
+
+fn quiet_for(open: &AtomicUsize, last_ended: &AtomicU64) -> Duration {
+    match open.load(Relaxed) {
+        0 => Moment(last_ended.load(Relaxed)).elapsed(),
+        _ => Duration::ZERO,
+    }
+}
+
+/// Ends once `period` has passed from now, and `quiet` has lasted that long.
+async fn until_lasted(period: Duration, quiet: impl Fn() -> Duration) {
+    let mut left = period;
+    while !left.is_zero() {
+        sleep(left).await;
+        left = period.saturating_sub(quiet());
     }
 }

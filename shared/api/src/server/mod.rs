@@ -1,7 +1,9 @@
 //! The two ports: accepting, TLS, the life of a connection, and receiving a call.
 
 mod call;
+mod coding;
 mod connection;
+mod descriptors;
 mod inline;
 mod tls;
 mod warning;
@@ -17,6 +19,8 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 pub use self::call::{Call, MAX_MESSAGE_BYTES, call_span};
+pub use self::coding::{CODINGS, Coding};
+pub use self::connection::OpenStream;
 pub use self::tls::Tls;
 use crate::PodSettings;
 use crate::admission::Gate;
@@ -61,7 +65,9 @@ impl Server {
         let (protocol, metrics) = (Arc::new(protocol), PortMetrics::register(P::NAME));
         let places = Arc::new(Semaphore::new(self.settings.max_connections));
         let accepting = async {
-            while let Ok(place) = places.clone().acquire_owned().await {
+            while let Ok(place) = places.clone().acquire_owned().await
+                && let Some(descriptor) = descriptors::one_for_a_client().await
+            {
                 let stream = match listener.accept().await {
                     Ok((stream, _)) => stream,
                     Err(error) => {
@@ -75,7 +81,7 @@ impl Server {
                     metrics.connections.increment(1);
                     connection::open(server, protocol, stream, &metrics).await;
                     metrics.connections.decrement(1);
-                    drop(place);
+                    drop((place, descriptor));
                 });
             }
         };
