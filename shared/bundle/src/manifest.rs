@@ -44,7 +44,7 @@ impl Manifest {
 
     /// Whether a decision can depend on anything at `path`.
     pub fn reads(&self, path: &str) -> bool {
-        reads_below(&self.context, path)
+        reads_below(&self.context, Some(&self.sensitive), path)
     }
 }
 
@@ -60,11 +60,17 @@ fn leaf_paths(parent: &str, fields: &Fields) -> Vec<String> {
     paths
 }
 
-fn reads_below(fields: &Fields, path: &str) -> bool {
+fn reads_below(fields: &Fields, sensitive: Option<&Sensitive>, path: &str) -> bool {
+    let marked = |name: &str| sensitive.and_then(|sensitive| sensitive.get(name));
+    // A name may have dots of its own: `db.password` is then no part of `db`.
+    if marked(path).is_some() {
+        return fields.contains_key(path);
+    }
     fields.iter().any(|(name, attribute)| match path.strip_prefix(name.as_str()) {
         Some("") => true,
         Some(rest) => rest.strip_prefix('.').is_some_and(|rest| {
-            attribute.kind.fields().is_none_or(|inner| reads_below(inner, rest))
+            let below = marked(name).map(|withheld| &withheld.fields);
+            attribute.kind.fields().is_none_or(|inner| reads_below(inner, below, rest))
         }),
         None => false,
     })

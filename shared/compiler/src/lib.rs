@@ -28,10 +28,12 @@ pub use compile::{
 pub use context::read_context;
 pub use diagnostic::{Diagnostic, Diagnostics, Severity};
 pub use diff::{WorldDiff, diff};
-pub use emit::{EmittedAction, ExpressionError, Place, build_action, evaluate};
+pub use emit::{
+    EmittedAction, ExpressionError, Place, build_action, evaluate, expression_warnings,
+};
 pub use files::{
-    SourceFile, SourcePath, StoredSourceError, WorldSource, decode_text, is_world_folder,
-    source_paths,
+    SourceFile, SourcePath, StoredSourceError, WorldSource, decode_text, is_misnamed_world_file,
+    is_world_folder, source_paths,
 };
 pub use gates::{Gate, TestResult};
 pub use parse::{Problem, ProblemKind};

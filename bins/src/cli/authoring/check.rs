@@ -5,12 +5,13 @@ use std::path::Path;
 use serde_json::json;
 use writ_compiler::{Build, WorldSource, compile};
 
-use super::faults::render_warnings;
+use super::faults::{failure_of, render_warnings};
 use crate::text::{Table, count, has_colour};
 use crate::{Failure, Output};
 
 pub(super) fn run(path: &Path) -> Result<Output, Failure> {
-    let world = compile(&WorldSource::read(path)?, &[])?;
+    let source = WorldSource::read(path)?;
+    let world = compile(&source, &[]).map_err(|error| failure_of(error, &source))?;
     let json = json!({
         "org": world.id.org(),
         "domain": world.id.domain(),

@@ -5,11 +5,14 @@ use std::path::{Path, PathBuf};
 use chrono::{DateTime, Utc};
 use serde_json::{Value, json};
 use writ_bundle::{Bundle, Fields, Kind, VerifiedBundle, dotted};
-use writ_compiler::{Diagnostics, ExpressionError, WorldSource, compile_without_gates, evaluate};
+use writ_compiler::{
+    Diagnostics, ExpressionError, WorldSource, compile_without_gates, evaluate, expression_warnings,
+};
 use writ_proto::Decision;
 use writ_sandbox::{Input, RunError, Sandbox};
 
 use super::context::declared_context;
+use super::faults::print_warnings;
 use crate::serving::decision_text;
 use crate::text::{dim, parse_time, printable};
 use crate::{Failure, Output};
@@ -80,7 +83,9 @@ fn undeclared(parent: &str, sent: &Value, declared: &Fields) -> Vec<String> {
 
 /// The world's tests are not run: this is how an author finds out why one fails.
 fn bundle_of(dir: &Path, action: &str) -> Result<Bundle, Failure> {
-    let mut bundles = compile_without_gates(&WorldSource::read(dir)?)?;
+    let source = WorldSource::read(dir)?;
+    print_warnings(source.left_out());
+    let mut bundles = compile_without_gates(&source)?;
     let names: Vec<_> = bundles.iter().map(|bundle| bundle.manifest.action.name.as_str()).collect();
     let Some(index) = names.iter().position(|&name| name == action) else {
         let message = format!("this world has no action {action:?}; it has {}", names.join(", "));
@@ -92,6 +97,8 @@ fn bundle_of(dir: &Path, action: &str) -> Result<Bundle, Failure> {
 fn expression(text: &str, time: DateTime<Utc>) -> Result<Output, Failure> {
     let error = match evaluate(text, time) {
         Ok(value) => {
+            let warnings = Diagnostics::of_expression("--expr", text, expression_warnings(text));
+            print_warnings(&warnings.into_warnings());
             let json = json!({"type": value.type_name(), "value": value.to_json()});
             return Ok(Output::new(json, printable(&value.to_string())));
         }

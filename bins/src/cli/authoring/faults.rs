@@ -1,8 +1,8 @@
 //! Faults in a world's source, as a command reports them.
 
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 
-use writ_compiler::{CompileError, Diagnostics};
+use writ_compiler::{CompileError, Diagnostics, WorldSource};
 
 use crate::Failure;
 use crate::text::{count, has_colour};
@@ -28,6 +28,22 @@ impl From<CompileError> for Failure {
             }
         }
     }
+}
+
+/// A file that is left out may be why the world lacks an action.
+pub(super) fn failure_of(error: CompileError, source: &WorldSource) -> Failure {
+    match &error {
+        CompileError::Invalid(errors) if !source.left_out().is_empty() => {
+            failure(error.kind(), errors, source.left_out()).with("warnings", source.left_out())
+        }
+        _ => error.into(),
+    }
+}
+
+/// For a command whose standard output is its result.
+pub(super) fn print_warnings(warnings: &Diagnostics) {
+    let colour = has_colour() && std::io::stderr().is_terminal();
+    std::io::stderr().write_all(render_warnings(warnings, colour).as_bytes()).unwrap_or_default();
 }
 
 fn failure(kind: &'static str, errors: &Diagnostics, warnings: &Diagnostics) -> Failure {

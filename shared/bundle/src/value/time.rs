@@ -10,9 +10,37 @@ pub fn in_range(at: DateTime<Utc>) -> Option<DateTime<Utc>> {
     ((1..=9999).contains(&at.year()) && !is_leap_second).then_some(at)
 }
 
-/// Reads RFC 3339.
+/// Reads RFC 3339, and the other ways in which common programs write a date, a time and an offset.
 pub fn parse_timestamp(text: &str) -> Option<DateTime<Utc>> {
+    parse_rfc_3339(text).or_else(|| parse_rfc_3339(&as_rfc_3339(text)?))
+}
+
+/// Whether it is a timestamp that a host of ABI 1 cannot read.
+pub fn is_beyond_rfc_3339(text: &str) -> bool {
+    parse_rfc_3339(text).is_none() && parse_timestamp(text).is_some()
+}
+
+fn parse_rfc_3339(text: &str) -> Option<DateTime<Utc>> {
     in_range(DateTime::parse_from_rfc3339(text).ok()?.to_utc())
+}
+
+/// Only what names one instant is respelt: a time with no offset is never guessed at.
+#[cold]
+fn as_rfc_3339(text: &str) -> Option<String> {
+    // Java adds the zone's name in brackets. The offset before it settles the instant.
+    let bracketed = text.strip_suffix(']').and_then(|text| text.split_once('['));
+    let (date, rest) = bracketed.map_or(text, |(text, _)| text).split_at_checked(11)?;
+    let (clock, zone) =
+        rest.split_at(rest.find(|c: char| !matches!(c, '0'..='9' | ':' | '.' | ','))?);
+    let seconds = if clock.len() == "09:30".len() { ":00" } else { "" };
+    let zone = zone.strip_prefix(' ').unwrap_or(zone);
+    let offset = match (zone, zone.split_at_checked(3)) {
+        ("UTC" | "+0000 UTC", _) => "Z".to_owned(),
+        (_, Some((hours, ""))) => format!("{hours}:00"),
+        (_, Some((hours, minutes))) if minutes.len() == 2 => format!("{hours}:{minutes}"),
+        _ => zone.to_owned(),
+    };
+    Some(format!("{date}{}{seconds}{offset}", clock.replace(',', ".")))
 }
 
 /// In UTC, with no more decimals than it needs.

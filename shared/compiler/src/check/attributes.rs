@@ -22,6 +22,12 @@ pub struct Entry {
 }
 
 impl Entry {
+    pub fn has_limits(&self) -> bool {
+        self.declared.min.is_some()
+            || self.declared.max.is_some()
+            || !self.declared.one_of.is_empty()
+    }
+
     pub fn can_be_absent(&self) -> bool {
         self.declared.optional && self.declared.default.is_none()
     }

@@ -137,12 +137,13 @@ impl Checker<'_> {
         let can_fail = fitting(builtin, &arguments).any(|(.., fails)| *fails == Fails::May)
             || arguments.iter().any(|argument| argument.ty.is_open());
         for argument in &arguments {
-            let only_counts =
-                builtin.function == Function::Size && !matches!(argument.ty, Type::Object(_));
-            if !only_counts {
-                self.read_whole(&argument.ty);
+            match builtin.function {
+                Function::Size => drop(self.read_keys(&argument.ty)),
+                _ => self.read_whole(&argument.ty),
             }
         }
+        let overloads: Vec<_> = fitting(builtin, &arguments).collect();
+        self.check_passed(builtin.function, &overloads, &arguments, &span);
         let site = can_fail.then(|| self.source(&span));
         self.refine(Expr::new(Op::Call(builtin.function, arguments, site), ty, span))
     }

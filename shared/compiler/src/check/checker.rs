@@ -1,12 +1,15 @@
 //! The walk over one expression's tree, and the forms that need no names: literals, lists, maps,
 //! logic and conditionals.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use writ_bundle::Value;
 use writ_bundle::abi::Function;
 
-use super::{AttributeId, Expr, Op, Scope, Site, Type, Uses, VariableId};
+use super::escapes::{Escapes, escapes_in};
+use super::known::Known;
+use super::{AttributeId, Caution, Expr, Op, Scope, Site, Type, Uses, VariableId};
 use crate::parse::{Node, Problem, Span, Syntax, parse};
 
 /// A list or map that is nested deeper has elements of type `dyn`.
@@ -30,6 +33,8 @@ pub struct Checked {
     pub uses: Uses,
     /// Neither it nor any `computed` that it uses has a problem.
     pub is_sound: bool,
+    pub cautions: Vec<Caution>,
+    pub(super) escapes: Escapes,
 }
 
 pub fn check(scope: &Scope, text: &str, goal: Goal) -> (Checked, Vec<Problem>) {
@@ -39,6 +44,8 @@ pub fn check(scope: &Scope, text: &str, goal: Goal) -> (Checked, Vec<Problem>) {
         goal,
         uses: Uses::default(),
         problems: Vec::new(),
+        cautions: Vec::new(),
+        escapes: escapes_in(text),
         uses_unsound: false,
         variables: Vec::new(),
         variables_made: 0,
@@ -51,8 +58,9 @@ pub fn check(scope: &Scope, text: &str, goal: Goal) -> (Checked, Vec<Problem>) {
     if goal == Goal::Output {
         checker.read_whole(&expr.ty);
     }
-    let Checker { uses, problems, uses_unsound, .. } = checker;
-    (Checked { expr, uses, is_sound: problems.is_empty() && !uses_unsound }, problems)
+    let Checker { uses, problems, cautions, escapes, uses_unsound, .. } = checker;
+    let is_sound = problems.is_empty() && !uses_unsound;
+    (Checked { expr, uses, is_sound, cautions, escapes }, problems)
 }
 
 pub(super) struct Checker<'a> {
@@ -61,6 +69,9 @@ pub(super) struct Checker<'a> {
     pub goal: Goal,
     pub uses: Uses,
     pub problems: Vec<Problem>,
+    pub cautions: Vec<Caution>,
+    /// Its own, and those of each `computed` that it has named so far.
+    pub escapes: Escapes,
     pub uses_unsound: bool,
     /// Those of the macros around the part being checked, the innermost last.
     pub variables: Vec<Variable>,
@@ -74,6 +85,10 @@ pub(super) struct Variable {
     pub origin: Option<AttributeId>,
     /// The lists or maps that it goes through, where they are constants.
     pub ranges: Vec<Value>,
+    /// All of them, where that is known.
+    pub containers: Option<Vec<Known>>,
+    /// Where it is not, the texts in them that a pattern may misread.
+    pub doubtful: BTreeSet<Arc<str>>,
 }
 
 impl Checker<'_> {
@@ -130,30 +145,6 @@ impl Checker<'_> {
         self.variables_made
     }
 
-    pub fn read(&mut self, attribute: AttributeId) {
-        self.uses.attributes.insert(attribute);
-        self.uses.sensitive |= self.scope.attributes.get(attribute).sensitive;
-    }
-
-    /// An action needs only the fields that it names, until an object is used as a whole: it is
-    /// compared, printed, or loses its type. Then it needs them all.
-    pub fn read_whole(&mut self, ty: &Type) {
-        let attributes = &self.scope.attributes;
-        if let (Type::Object(object), _) = ty.innermost() {
-            for field in attributes.get(*object).fields.values() {
-                self.read(*field);
-                self.read_whole(&attributes.get(*field).ty);
-            }
-        }
-    }
-
-    /// Notes that values of these types are from now on known only by the type `common`.
-    pub fn merge<'t>(&mut self, types: impl IntoIterator<Item = &'t Type>, common: &Type) {
-        for ty in types.into_iter().filter(|ty| *ty != common) {
-            self.read_whole(ty);
-        }
-    }
-
     /// The type of the elements of a list or map that holds these.
     pub fn element_type(&mut self, elements: &[Expr]) -> Type {
         let types = || elements.iter().map(|element| &element.ty);
@@ -192,7 +183,7 @@ impl Checker<'_> {
         let (span, source) = (expr.span.clone(), || self.source(&expr.span));
         let help = match &expr.ty {
             Type::Bool | Type::Error => return expr,
-            Type::Dyn => {
+            Type::Dyn | Type::OneOf(_) => {
                 let site = source();
                 return Expr::new(Op::Narrow(expr.into(), site), Type::Bool, span);
             }

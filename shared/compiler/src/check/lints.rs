@@ -1,13 +1,12 @@
-//! Mistakes that show in constants: a literal outside an `enum`, and a regular expression, time or
-//! time zone that would fail on every decision.
+//! Mistakes that show in constants: a literal outside an `enum`, and a time or a time zone that
+//! would fail on every decision.
 
-use std::sync::Arc;
-
-use writ_bundle::abi::Function;
+use writ_bundle::abi::{self, Function};
 use writ_bundle::{Value, time};
-use writ_sandbox::{Pattern, is_time_zone};
+use writ_sandbox::{is_built_in_time_zone, is_time_zone};
 
 use super::checker::{Checker, Goal};
+use super::known::Known;
 use super::suggest::did_you_mean;
 use super::{Expr, Op, Type};
 use crate::parse::{Problem, Span};
@@ -49,6 +48,10 @@ impl Checker<'_> {
                     "RFC 3339, as in \"2030-01-31T09:00:00Z\"",
                 );
             }
+            (Function::ToTimestamp, None) => {
+                self.note_times(last);
+                Ok(false)
+            }
             (Function::ToDuration, Some(Value::String(text))) => {
                 let value = time::parse_duration(text).map(Value::Duration);
                 return self.written_out(
@@ -62,7 +65,10 @@ impl Checker<'_> {
                 let unknown = Problem::new(last.span.clone(), "unknown time zone").help(
                     "use an IANA name such as \"Europe/Oslo\", or an offset such as \"+01:00\"",
                 );
-                if is_time_zone(zone) { Ok(true) } else { Err(unknown) }
+                // A pod may lack the directory that has this zone, so the call can still fail.
+                let is_built_in = is_built_in_time_zone(zone);
+                self.uses.need_abi(if is_built_in { abi::FIRST } else { abi::WIDER_INPUTS });
+                if is_time_zone(zone) { Ok(is_built_in) } else { Err(unknown) }
             }
             _ => Ok(false),
         };
@@ -87,21 +93,16 @@ impl Checker<'_> {
         }
     }
 
-    /// Checks each pattern that `expr` is known to stand for. A pod compiles those once, on load.
-    fn note_patterns(&mut self, expr: &Expr) -> Result<(), Problem> {
-        for value in self.possible_values(expr) {
-            let Value::String(pattern) = &value else { continue };
-            if self.uses.patterns.insert(Arc::clone(pattern))
-                && let Err(cause) = Pattern::new(pattern)
-            {
-                let message = format!("bad regular expression {:.80}: {cause}", value.to_string());
-                return Err(Problem::new(expr.span.clone(), message));
-            }
+    /// A text that only a later host can read as a time would make an earlier one fail the rule.
+    fn note_times(&mut self, text: &Expr) {
+        let is_wider = |known: &Known| matches!(&known.value, Value::String(text) if time::is_beyond_rfc_3339(text));
+        if self.known_values(text).iter().flatten().any(is_wider) {
+            self.uses.need_abi(abi::WIDER_INPUTS);
         }
-        Ok(())
     }
 
-    /// The constants that an expression may be, where it only picks among constants.
+    /// Constants that an expression may be, where it only picks among constants. The patterns of a
+    /// manifest come from here, so finding more would change bundles; see [`Self::known_values`].
     pub fn possible_values(&self, expr: &Expr) -> Vec<Value> {
         match &expr.op {
             Op::Constant(value) => vec![value.clone()],

@@ -32,11 +32,22 @@ impl Checker<'_> {
             return self.bad_macro(name, variable.span.clone());
         };
         let ranges = self.possible_values(&owner);
+        let containers = self.known_containers(&owner);
+        let doubtful =
+            containers.is_none().then(|| self.doubtful_texts(&owner)).unwrap_or_default();
         let (list, ty) = self.range(owner, name);
         let (id, origin) = (self.new_variable(), list.origin);
         let item = Expr::new(Op::Variable(id), ty.clone(), variable.span.clone());
 
-        self.variables.push(Variable { name: variable_name.clone(), id, ty, origin, ranges });
+        self.variables.push(Variable {
+            name: variable_name.clone(),
+            id,
+            ty,
+            origin,
+            ranges,
+            containers,
+            doubtful,
+        });
         let condition = match condition {
             Some(condition) => self.condition(condition, &format!("the condition of {name}()")),
             None => Expr::constant(Value::Bool(true), span.clone()),
@@ -64,6 +75,7 @@ impl Checker<'_> {
                 return (owner, item);
             }
             (_, Some((key, _))) => (key.as_element(), false),
+            (Type::OneOf(_), _) => (self.read_keys(&owner.ty), true),
             (ty, _) if ty.is_open() => (ty.clone(), true),
             (ty, _) => {
                 let message = format!("{name}() needs a list or a map, not {ty}");

@@ -92,7 +92,7 @@ impl Checker<'_> {
     fn index(&mut self, owner: Expr, index: Expr, span: Span) -> Expr {
         let (fits, key, element) = match (&owner.ty, owner.ty.entry()) {
             (Type::Error, _) => return Expr::error(span),
-            (Type::Dyn, _) => (true, &Type::Dyn, &Type::Dyn),
+            (Type::Dyn | Type::OneOf(_), _) => (true, &Type::Dyn, &Type::Dyn),
             (Type::List(item), _) => {
                 let fits = index.ty.is_open() || matches!(index.ty, Type::Int | Type::Uint);
                 (fits, &Type::Int, &**item)
@@ -108,10 +108,11 @@ impl Checker<'_> {
             let message = format!("the index of {} must be {key}, not {}", owner.ty, index.ty);
             return self.report(Problem::new(index.span, message));
         }
-        let (ty, origin) = (element.as_element(), owner.origin);
-        if let Type::Object(_) = owner.ty {
-            self.read_whole(&owner.ty);
-        }
+        let ty = match owner.ty {
+            Type::Object(_) | Type::OneOf(_) => self.read_member(&owner.ty, &index),
+            _ => element.as_element(),
+        };
+        let origin = owner.origin;
         self.fallible_call(Function::Index, vec![owner, index], ty, span).with_origin(origin)
     }
 
@@ -119,18 +120,26 @@ impl Checker<'_> {
         let [Node { syntax: Syntax::Path(first, steps), .. }] = arguments else {
             return self.bad_has(span);
         };
-        let Some((step @ Step { kind: StepKind::Field(name), .. }, before)) = steps.split_last()
+        let last = steps.split_last();
+        let Some((step, name, before)) =
+            last.and_then(|(step, rest)| Some((step, field_name(step)?, rest)))
         else {
             return self.bad_has(span);
         };
         let owner = self.path(first, before);
-        let key = Expr::constant(name.as_str().into(), step.span.clone());
+        // An attribute whose name needs brackets is a field all the same.
+        let is_attribute = !owner.ty.alternatives().is_empty() || owner.ty == Type::Error;
+        if matches!(step.kind, StepKind::Index(_)) && !is_attribute {
+            return self.bad_has(span);
+        }
+        let key = Expr::constant(name.into(), step.span.clone());
         match &owner.ty {
             Type::Object(object) => match self.attribute(*object, name, step) {
                 Some(id) => Expr::new(Op::Present(owner.into(), id), Type::Bool, span),
                 None => Expr::error(span),
             },
             ty if ty.is_open() => {
+                self.read_member(ty, &key);
                 self.fallible_call(Function::Has, vec![owner, key], Type::Bool, span)
             }
             ty if ty.entry().is_some() => {

@@ -6,19 +6,26 @@
 mod attributes;
 mod builtins;
 mod calls;
+mod caution;
 mod checker;
+mod escapes;
 mod expr;
+mod known;
 mod lints;
 mod macros;
 mod members;
 mod names;
 mod operators;
+mod patterns;
+mod reads;
 mod scope;
 mod suggest;
 mod types;
+mod unmatched;
 mod uses;
 
 pub(crate) use attributes::{AttributeId, Attributes};
+pub(crate) use caution::Caution;
 pub(crate) use checker::{Checked, Goal};
 pub(crate) use expr::{Expr, Loop, LoopKind, NamePart, Op, Site, VariableId};
 pub use scope::Scope;

@@ -25,6 +25,10 @@ pub fn field_name(step: &Step) -> Option<&str> {
     }
 }
 
+fn is_identifier(name: &str) -> bool {
+    name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+}
+
 fn type_named(name: &str) -> Option<Value> {
     let is_type = |tag: &Tag| *tag != Tag::Absent && tag.type_name() == name;
     Tag::ALL.into_iter().find(is_type).map(Value::Type)
@@ -94,6 +98,11 @@ impl Checker<'_> {
             return Expr::error(span);
         };
         self.uses.sensitive |= checked.uses.sensitive;
+        for (text, misread) in &checked.escapes {
+            let mut misread = misread.clone();
+            misread.iter_mut().for_each(|misread| misread.span = span.clone());
+            self.escapes.entry(text.clone()).or_insert(misread);
+        }
         let Expr { ty, origin, can_fail, .. } = &checked.expr;
         let op = checked.expr.as_constant().cloned().map_or(Op::Computed(index), Op::Constant);
         Expr { can_fail: *can_fail, ..Expr::new(op, ty.clone(), span).with_origin(*origin) }
@@ -121,8 +130,15 @@ impl Checker<'_> {
         known: impl IntoIterator<Item = &'k str>,
     ) -> Expr {
         let known: Vec<_> = known.into_iter().collect();
-        let help = match self.other_root(name) {
-            Some(root) if ROOTS.contains(&owner) => Some(format!("did you mean `{root}.{name}`?")),
+        // The parser has cut `context.http.method` at its dot, and `context.x-id` at its dash.
+        let written = &self.text[step.span.start..];
+        let whole = known.iter().filter(|it| it.len() > name.len() && written.starts_with(**it));
+        let help = match (whole.max_by_key(|it| it.len()), self.other_root(name)) {
+            (Some(whole), _) => Some(format!("write `{owner}[{whole:?}]`")),
+            (_, Some(root)) if ROOTS.contains(&owner) => Some(match is_identifier(name) {
+                true => format!("did you mean `{root}.{name}`?"),
+                false => format!("did you mean `{root}[{name:?}]`?"),
+            }),
             _ => did_you_mean(name, &known),
         };
         let message = format!("`{owner}` has no field {name:?}").replace('"', "`");

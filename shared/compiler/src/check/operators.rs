@@ -56,6 +56,7 @@ impl Checker<'_> {
             let help = self.mismatch_help(&left, &right);
             return self.report(Problem::new(span, message).maybe_help(help));
         }
+        self.check_compared(&left, &right);
         // Comparing two containers fails if they are nested too deep.
         let site = (!left.ty.is_plain() && !right.ty.is_plain()).then(|| self.source(&span));
         self.read_whole(&left.ty);
@@ -78,17 +79,23 @@ impl Checker<'_> {
         };
         if !member.can_equal(&item.ty) {
             let message = format!("{} is never in {}", item.ty, container.ty);
-            let help = self.conversion_help(&item, member);
+            let is_unquoted = item.ty == Type::String && container.as_constant().is_some();
+            let help = match is_unquoted && member.is_plain() {
+                // Converting the string would make "1.1" match an item that was written 1.10.
+                true => Some("if the items are text, put quotes around each".to_owned()),
+                false => self.conversion_help(&item, member),
+            };
             return self.report(Problem::new(span, message).maybe_help(help));
         }
+        self.check_sought(&item, &container, member);
         if matches!(container.ty, Type::List(_)) && member.is_plain() && item.ty.is_plain() {
             let member = member.clone();
             return self.search(item, container, &member, span);
         }
         self.read_whole(&item.ty);
-        if matches!(container.ty, Type::List(_) | Type::Object(_)) {
-            self.read_whole(&container.ty);
-        }
+        self.read_member(&container.ty, &item);
+        let all = container.ty.alternatives().iter().chain([&container.ty]);
+        all.filter(|ty| matches!(ty, Type::List(_))).for_each(|list| self.read_whole(list));
         let site = (container.ty.is_open() || !item.ty.is_plain()).then(|| self.source(&span));
         Expr::new(Op::Call(Function::ContainsItem, vec![container, item], site), Type::Bool, span)
     }

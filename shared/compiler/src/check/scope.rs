@@ -6,7 +6,7 @@ use serde_json::Value as Json;
 use writ_bundle::{Fields, Sensitive, Value};
 
 use super::checker::{self, Checked, Goal};
-use super::{Attributes, Type, Uses, on_deep_stack};
+use super::{Attributes, Caution, Type, Uses, on_deep_stack};
 use crate::parse::Problem;
 
 /// Each `computed` in a chain takes a frame of the module's stack.
@@ -56,6 +56,14 @@ impl Scope {
             };
             let problems = scope.check_computed();
             (scope, problems)
+        })
+    }
+
+    /// What is doubtful in each `computed`, with its name.
+    pub(crate) fn cautions(&self) -> impl Iterator<Item = (&str, &Caution)> {
+        self.computed.iter().flat_map(|computed| {
+            let cautions = computed.checked.iter().flat_map(|checked| &checked.cautions);
+            cautions.map(|caution| (computed.name.as_str(), caution))
         })
     }
 

@@ -29,6 +29,9 @@ pub enum Type {
     Object(AttributeId),
     /// Known only when it runs.
     Dyn,
+    /// A `dyn` that may be one of these: objects, or lists or maps of them, whose fields are not
+    /// all read yet. It runs as any `dyn` does, and lets an action need only the fields it names.
+    OneOf(Arc<[Type]>),
     /// Of the items of an empty list.
     Unknown,
     /// Of a part whose problem has been reported.
@@ -49,6 +52,26 @@ impl Type {
 
     pub fn map(key: Self, value: Self) -> Self {
         Self::Map(key.into(), value.into())
+    }
+
+    /// A `dyn` that may have any of these types. Each is that of an attribute, or of a part of one.
+    pub fn one_of<'a>(types: impl IntoIterator<Item = &'a Self>) -> Self {
+        let mut kept = Vec::new();
+        for ty in types {
+            if matches!(ty.innermost(), (Self::Object(_), _)) && !kept.contains(ty) {
+                kept.push(ty.clone());
+            }
+        }
+        if kept.is_empty() { Self::Dyn } else { Self::OneOf(kept.into()) }
+    }
+
+    /// What an object or a [`Type::OneOf`] may be. It is empty for any other type.
+    pub fn alternatives(&self) -> &[Self] {
+        match self {
+            Self::Object(_) => std::slice::from_ref(self),
+            Self::OneOf(types) => types,
+            _ => &[],
+        }
     }
 
     fn record(fields: BTreeMap<Arc<str>, Self>) -> Self {
@@ -87,7 +110,7 @@ impl Type {
 
     /// Whether it may turn out to be anything.
     pub fn is_open(&self) -> bool {
-        matches!(self, Self::Dyn | Self::Unknown | Self::Error)
+        matches!(self, Self::Dyn | Self::OneOf(_) | Self::Unknown | Self::Error)
     }
 
     /// Whether it is sure to be neither a list nor a map.
@@ -139,7 +162,12 @@ impl Type {
                 )
             }
             // An object is laid out otherwise than a map.
-            (Self::Object(_), map) | (map, Self::Object(_)) => map.entry().map(|_| Self::Dyn)?,
+            (Self::Object(_) | Self::OneOf(_), map) | (map, Self::Object(_) | Self::OneOf(_))
+                if map.entry().is_some() || map.is_open() =>
+            {
+                Self::one_of(self.alternatives().iter().chain(other.alternatives()))
+            }
+            (Self::OneOf(_), _) | (_, Self::OneOf(_)) => Self::Dyn,
             _ => {
                 let (a, b) = self.entry().zip(other.entry())?;
                 Self::map(Self::common([a.0, b.0]), Self::common([a.1, b.1]))
@@ -171,7 +199,7 @@ impl fmt::Display for Type {
             Self::Duration => "duration",
             Self::Meta => "type",
             Self::Object(_) => "object",
-            Self::Dyn | Self::Unknown | Self::Error => "dyn",
+            Self::Dyn | Self::OneOf(_) | Self::Unknown | Self::Error => "dyn",
             Self::List(item) => return write!(f, "list<{item}>"),
             Self::Map(key, value) => return write!(f, "map<{key}, {value}>"),
             Self::Record(record) => return write!(f, "map<string, {}>", record.value),

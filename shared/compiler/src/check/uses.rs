@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use writ_bundle::abi;
+
 use super::AttributeId;
 use crate::parse::Span;
 
@@ -16,9 +18,19 @@ pub struct Uses {
     pub time: bool,
     /// It reads a sensitive attribute, itself or through a `computed`.
     pub sensitive: bool,
+    /// The lowest ABI whose hosts give it its meaning, once anything has asked for one.
+    abi: Option<u32>,
 }
 
 impl Uses {
+    pub fn need_abi(&mut self, abi: u32) {
+        self.abi = self.abi.max(Some(abi));
+    }
+
+    pub fn abi(&self) -> u32 {
+        self.abi.unwrap_or(abi::FIRST)
+    }
+
     pub fn add(&mut self, other: &Self) {
         self.attributes.extend(&other.attributes);
         self.config.extend(other.config.iter().cloned());
@@ -26,5 +38,6 @@ impl Uses {
         self.patterns.extend(other.patterns.iter().cloned());
         self.time |= other.time;
         self.sensitive |= other.sensitive;
+        self.abi = self.abi.max(other.abi);
     }
 }

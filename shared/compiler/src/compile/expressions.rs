@@ -2,11 +2,12 @@
 
 use writ_bundle::WorldId;
 
-use crate::check::Scope;
-use crate::diagnostic::Report;
+use crate::check::{Caution, Scope};
+use crate::diagnostic::{Report, quoted};
 use crate::emit::{EmittedAction, Place, build_action};
-use crate::model::{Expression, World};
+use crate::model::{ActionSource, Expression, World};
 use crate::parse::Problem;
+use crate::yaml::Kind;
 
 /// One for each of the world's actions, unless the report holds an error.
 pub(super) fn emit(world: &World, report: &mut Report<'_>) -> Vec<EmittedAction> {
@@ -14,6 +15,9 @@ pub(super) fn emit(world: &World, report: &mut Report<'_>) -> Vec<EmittedAction>
     let (scope, problems) = Scope::new(&world.context, &world.config, &computed.collect());
     for (name, problem) in problems {
         place(problem, world.computed.get(&name), world, report);
+    }
+    for (name, caution) in scope.cautions() {
+        warn(caution, world.computed.get(name), world, report);
     }
     // A fault in the world's name must not hide those in its rules.
     let Some(id) = world.id.clone().or_else(|| WorldId::new("unnamed", "unnamed").ok()) else {
@@ -24,16 +28,16 @@ pub(super) fn emit(world: &World, report: &mut Report<'_>) -> Vec<EmittedAction>
     for source in world.actions.values() {
         let problems = match build_action(&scope, &id, &source.action) {
             Ok(action) => {
+                for (at, caution) in &action.cautions {
+                    warn(caution, expression_at(at, source), world, report);
+                }
                 emitted.push(action);
                 continue;
             }
             Err(problems) => problems,
         };
         for (at, mut problem) in problems {
-            let expression = match &at {
-                Place::When { rule } => source.rules[*rule].when.as_ref(),
-                Place::Output { rule, name } => source.rules[*rule].outputs.get(name),
-            };
+            let expression = expression_at(&at, source);
             if matches!(at, Place::Output { .. }) && expression.is_some_and(looks_like_text) {
                 problem.help = Some(TEXT_OUTPUT_HELP.to_owned());
             }
@@ -45,6 +49,13 @@ pub(super) fn emit(world: &World, report: &mut Report<'_>) -> Vec<EmittedAction>
         }
     }
     emitted
+}
+
+fn expression_at<'s>(at: &Place, source: &'s ActionSource) -> Option<&'s Expression> {
+    match at {
+        Place::When { rule } => source.rules[*rule].when.as_ref(),
+        Place::Output { rule, name } => source.rules[*rule].outputs.get(name),
+    }
 }
 
 const TEXT_OUTPUT_HELP: &str =
@@ -66,4 +77,24 @@ fn place(
     if !world.names.is_faulty_at(expression.text(), problem.span.end) {
         expression.report(problem, report);
     }
+}
+
+/// A constant is shown where it is written, since that is where it has to be mended.
+fn warn(
+    caution: &Caution,
+    expression: Option<&Expression>,
+    world: &World,
+    report: &mut Report<'_>,
+) {
+    let written =
+        caution.in_config.as_ref().and_then(|path| world.written_config.as_ref()?.at(path));
+    let Some(node) = written else {
+        return expression.into_iter().for_each(|it| it.warn(caution.clone().into(), report));
+    };
+    let subject = match &node.kind {
+        Kind::Scalar(scalar) if caution.unless_spelt.as_deref() == Some(&scalar.text) => return,
+        Kind::Scalar(scalar) => quoted(&scalar.text),
+        _ => caution.subject.clone(),
+    };
+    report.warning(node.span, format!("{subject} {}", caution.claim)).help(&caution.help);
 }

@@ -41,7 +41,7 @@ pub fn compile(
         actions,
         tests,
         failures: report.take(Severity::Error),
-        warnings: report.take(Severity::Warning),
+        warnings: [source.left_out().clone(), report.take(Severity::Warning)].into_iter().collect(),
         overlaid,
         superseded,
     })

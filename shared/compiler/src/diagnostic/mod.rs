@@ -63,6 +63,17 @@ impl Diagnostics {
         }])
     }
 
+    /// A warning that concerns a file as a whole.
+    pub(crate) fn warning_of_file(file: impl fmt::Display, message: &str, help: &str) -> Self {
+        Self::of_file(file, message.to_owned(), Some(help)).into_warnings()
+    }
+
+    /// The same findings, as ones that stop nothing.
+    pub fn into_warnings(mut self) -> Self {
+        self.0.iter_mut().for_each(|diagnostic| diagnostic.severity = Severity::Warning);
+        self
+    }
+
     /// The faults of an expression that stands alone. `shown_as` takes the place of a file's name.
     pub fn of_expression(shown_as: &str, text: &str, problems: Vec<Problem>) -> Self {
         let mut report = Report::default();

@@ -2,12 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use writ_bundle::{Action, Attestation, Bundle, Manifest, Rule, WorldId, abi};
+use serde_json::Value as Json;
+use writ_bundle::{Action, Attestation, Bundle, Fields, Kind, Manifest, Rule, WorldId, abi, time};
 
 use super::GENERATOR_REVISION;
 use super::module::Unit;
 use super::rules::{self, CheckedRule};
-use crate::check::{Attributes, Checked, Expr, Goal, Op, Scope, Type, Uses, on_deep_stack};
+use crate::check::{
+    Attributes, Caution, Checked, Expr, Goal, Op, Scope, Type, Uses, on_deep_stack,
+};
 use crate::parse::Problem;
 
 /// Which expression of an action. `rule` counts from 0, in the order of the file.
@@ -23,6 +26,7 @@ pub struct EmittedAction {
     /// For each rule, what its `when` comes to if that does not depend on the context.
     pub constant: Vec<Option<bool>>,
     pub reads_time: bool,
+    pub(crate) cautions: Vec<(Place, Caution)>,
 }
 
 /// The error is empty if the action's only fault is that it uses a `computed` that has one.
@@ -47,7 +51,7 @@ pub(super) fn build(
         if findings.has_faults {
             return Err(findings.problems);
         }
-        let Findings { mut uses, sensitive_outputs, .. } = findings;
+        let Findings { mut uses, sensitive_outputs, cautions, .. } = findings;
         scope.complete(&mut uses);
 
         let mut manifest = manifest(scope, world, action, &uses, sensitive_outputs);
@@ -60,6 +64,7 @@ pub(super) fn build(
             bundle: Bundle { manifest, wasm, attestation },
             constant: rules.iter().map(|rule| rule.when.always()).collect(),
             reads_time: uses.time,
+            cautions,
         })
     })
 }
@@ -69,6 +74,7 @@ struct Findings {
     uses: Uses,
     sensitive_outputs: BTreeMap<String, BTreeSet<String>>,
     problems: Vec<(Place, Problem)>,
+    cautions: Vec<(Place, Caution)>,
     has_faults: bool,
 }
 
@@ -91,6 +97,7 @@ impl Findings {
 
     fn note(&mut self, (checked, problems): (Checked, Vec<Problem>), place: &Place) -> Checked {
         self.problems.extend(problems.into_iter().map(|problem| (place.clone(), problem)));
+        self.cautions.extend(checked.cautions.iter().map(|it| (place.clone(), it.clone())));
         self.has_faults |= !checked.is_sound;
         self.uses.add(&checked.uses);
         checked
@@ -107,16 +114,38 @@ fn manifest(
 ) -> Manifest {
     let config = uses.config.iter().filter_map(|name| scope.config.get_key_value(&**name));
     let computed = uses.computed.keys().map(|index| &scope.computed[*index]);
+    let context = scope.attributes.schema(Attributes::ROOT, &uses.attributes);
+    let for_defaults = if has_wider_default(&context) { abi::WIDER_INPUTS } else { abi::FIRST };
     Manifest {
-        abi: abi::FIRST,
+        abi: uses.abi().max(for_defaults),
         world: world.clone(),
         action: action.clone(),
-        context: scope.attributes.schema(Attributes::ROOT, &uses.attributes),
+        context,
         config: config.map(|(name, value)| (name.clone(), value.clone())).collect(),
         computed: computed.map(|computed| (computed.name.clone(), computed.text.clone())).collect(),
         sensitive: scope.sensitive.clone(),
         sensitive_outputs,
         patterns: uses.patterns.iter().map(|pattern| pattern.to_string()).collect(),
         sites: Vec::new(),
+    }
+}
+
+/// A pod reads a default as it does a caller's value, so it must know every spelling in one.
+fn has_wider_default(fields: &Fields) -> bool {
+    fields.values().any(|attribute| {
+        attribute.default.as_ref().is_some_and(|default| is_wider(default, &attribute.kind))
+            || attribute.kind.fields().is_some_and(has_wider_default)
+    })
+}
+
+fn is_wider(value: &Json, kind: &Kind) -> bool {
+    match (value, kind) {
+        (Json::String(text), Kind::Timestamp) => time::is_beyond_rfc_3339(text),
+        (Json::Array(items), Kind::List(kind)) => items.iter().any(|item| is_wider(item, kind)),
+        (Json::Object(entries), Kind::Map(kind)) => entries.values().any(|it| is_wider(it, kind)),
+        (Json::Object(entries), Kind::Object(fields)) => fields
+            .iter()
+            .any(|(name, field)| entries.get(name).is_some_and(|it| is_wider(it, &field.kind))),
+        _ => false,
     }
 }

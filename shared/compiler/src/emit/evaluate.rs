@@ -5,7 +5,7 @@ use writ_bundle::{Action, Aggregation, Rule, Status, Value, VerifiedBundle, Worl
 use writ_sandbox::{Input, Sandbox};
 
 use super::action::build;
-use crate::check::{Goal, Scope};
+use crate::check::{Goal, Scope, on_deep_stack};
 use crate::parse::{Problem, ProblemKind};
 
 /// What `request.org`, `request.domain` and `request.action` are.
@@ -58,4 +58,11 @@ pub fn evaluate(expression: &str, time: DateTime<Utc>) -> Result<Value, Expressi
     let failure = verdict.trace.into_iter().find_map(|rule| rule.error).unwrap_or_default();
     let output = verdict.outputs.into_iter().next();
     output.map(|output| output.value).ok_or(ExpressionError::Runtime(failure))
+}
+
+/// What `writ check` would warn of in the expression.
+pub fn expression_warnings(expression: &str) -> Vec<Problem> {
+    let (scope, _) = Scope::new(&Default::default(), &Default::default(), &Default::default());
+    let cautions = on_deep_stack(|| scope.check(expression, Goal::Evaluation).0.cautions);
+    cautions.into_iter().map(Problem::from).collect()
 }

@@ -18,7 +18,7 @@ mod rules;
 mod values;
 
 pub use action::{EmittedAction, Place, build_action};
-pub use evaluate::{ExpressionError, evaluate};
+pub use evaluate::{ExpressionError, evaluate, expression_warnings};
 
 /// Goes into each bundle. Count it up when the same source gives other Wasm.
 pub const GENERATOR_REVISION: u32 = 1;

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 pub(super) const WORLD_FILES: [&str; 3] = ["world.json", "world.yaml", "world.yml"];
 pub(super) const ACTIONS: &str = "actions";
 pub(super) const TESTS: &str = "tests";
-const EXTENSIONS: [&str; 3] = ["yaml", "yml", "json"];
+pub(super) const EXTENSIONS: [&str; 3] = ["yaml", "yml", "json"];
 
 /// A file that is part of a world, or would be if it were there.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,7 +34,7 @@ pub(super) struct Layout {
     /// The places where the world's own file may be.
     pub world_files: Vec<SourcePath>,
     /// A file that is not named `world.*` is a world by itself, whatever lies beside it.
-    stands_alone: bool,
+    pub stands_alone: bool,
 }
 
 impl Layout {
@@ -77,10 +77,13 @@ impl Layout {
     }
 }
 
-/// Backups and lock files have another ending (`~`, `.bak`, `.orig`) or one of these beginnings.
-fn is_source_name(name: &str) -> bool {
-    !name.starts_with(['.', '#', '~'])
-        && EXTENSIONS.iter().any(|extension| has_extension(name, extension))
+pub(super) fn is_source_name(name: &str) -> bool {
+    !is_hidden(name) && EXTENSIONS.iter().any(|extension| has_extension(name, extension))
+}
+
+/// Backups and lock files have one of these beginnings, or another ending (`~`, `.bak`, `.orig`).
+pub(super) fn is_hidden(name: &str) -> bool {
+    name.starts_with(['.', '#', '~'])
 }
 
 pub(crate) fn has_extension(name: &str, extension: &str) -> bool {

@@ -2,6 +2,7 @@
 
 mod decode;
 mod find;
+mod left_out;
 mod stored;
 
 use std::fs::{self, File};
@@ -15,6 +16,7 @@ pub(crate) use decode::normalise;
 pub(crate) use find::has_extension;
 use find::{ACTIONS, Layout, TESTS};
 pub use find::{SourcePath, is_world_folder, source_paths};
+pub use left_out::is_misnamed_world_file;
 pub use stored::StoredSourceError;
 
 use crate::diagnostic::Diagnostics;
@@ -79,6 +81,7 @@ pub struct WorldSource {
     /// Only diagnostics use it.
     folder: PathBuf,
     files: Vec<SourceFile>,
+    left_out: Diagnostics,
 }
 
 impl WorldSource {
@@ -101,17 +104,22 @@ impl WorldSource {
         if !faults.is_empty() {
             return Err(faults.into_iter().collect());
         }
-        Ok(Self { folder: layout.folder, files })
+        Ok(Self { left_out: left_out::left_out(&layout), folder: layout.folder, files })
     }
 
     /// A world of one file, `world.yaml`.
     pub fn from_text(text: &str) -> Self {
         let file = SourceFile::from_text("world.yaml".to_owned(), normalise(text));
-        Self { folder: PathBuf::new(), files: vec![file] }
+        Self { folder: PathBuf::new(), files: vec![file], left_out: Diagnostics::default() }
     }
 
     pub fn files(&self) -> &[SourceFile] {
         &self.files
+    }
+
+    /// A warning for each file that looks like part of the world, but is not read.
+    pub fn left_out(&self) -> &Diagnostics {
+        &self.left_out
     }
 
     /// The path that a diagnostic gives for one of the files.

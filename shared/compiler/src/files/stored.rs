@@ -10,6 +10,7 @@ use serde_json::json;
 use writ_bundle::ContentHash;
 
 use super::{Part, SourceFile, WorldSource};
+use crate::diagnostic::Diagnostics;
 
 const FORMAT: u32 = 1;
 
@@ -64,6 +65,6 @@ impl WorldSource {
         if files.iter().rposition(|file| matches!(file.part(), Part::World)) != Some(0) {
             return Err(StoredSourceError::Damaged("it needs one world file, first".to_owned()));
         }
-        Ok(Self { folder: PathBuf::new(), files })
+        Ok(Self { folder: PathBuf::new(), files, left_out: Diagnostics::default() })
     }
 }

@@ -1,7 +1,7 @@
 //! An expression's text, and the way back from an offset in it to a place in the file.
 
 use super::keys::{COMMA_HELP, is_cut_at_comma};
-use super::shape;
+use super::{folding, shape};
 use crate::diagnostic::{Report, Span, quoted};
 use crate::parse::Problem;
 use crate::yaml::{Entry, Node, Scalar, Untyped};
@@ -28,7 +28,9 @@ impl Expression {
             Untyped::Bool(value) => value.to_string().into(),
             _ => written.text.trim().into(),
         };
-        Some(Self { scalar: Scalar { text, style: written.style }, span: node.span })
+        let scalar = Scalar { text, style: written.style };
+        folding::comments_end_with_their_lines(&scalar, node.span, what, report)
+            .then_some(Self { scalar, span: node.span })
     }
 
     /// The value of an entry of `computed` or `outputs`.
@@ -49,6 +51,11 @@ impl Expression {
     pub fn report(&self, problem: Problem, report: &mut Report<'_>) {
         let span = self.scalar.locate(problem.span, self.span, report.file_text(self.span));
         report.error(span, problem.message).maybe_help(problem.help);
+    }
+
+    pub fn warn(&self, problem: Problem, report: &mut Report<'_>) {
+        let span = self.scalar.locate(problem.span, self.span, report.file_text(self.span));
+        report.warning(span, problem.message).maybe_help(problem.help);
     }
 }
 

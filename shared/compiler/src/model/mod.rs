@@ -6,6 +6,7 @@
 mod action;
 mod attribute;
 mod expression;
+mod folding;
 mod keys;
 mod kind;
 mod names;
@@ -29,11 +30,14 @@ pub(crate) use shape::name;
 pub(crate) use test::{Expectation, Test};
 pub(crate) use value::context_value;
 
+use crate::yaml::Node;
+
 #[derive(Default)]
 pub(crate) struct World {
     pub id: Option<WorldId>,
     pub description: String,
     pub config: BTreeMap<String, Json>,
+    pub written_config: Option<Node>,
     pub context: Fields,
     pub computed: BTreeMap<String, Expression>,
     pub names: Names,

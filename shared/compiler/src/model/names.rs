@@ -31,6 +31,14 @@ impl Names {
             let path = format!("{root}.{}", entry.key);
             let value = is_usable_name(entry, report).then(|| read(self, entry, &path, report));
             match value.flatten() {
+                // Answers and the log name an attribute by its path.
+                Some(_) if self.declared_at.contains_key(&path) => {
+                    let message = format!("two attributes have the path {}", quoted(&path));
+                    report
+                        .error(entry.key_span, message)
+                        .help("a dot in a name does not nest; keep the one that callers send");
+                    self.faulty.insert(path);
+                }
                 Some(value) => {
                     self.declared_at.insert(path, entry.key_span);
                     declared.insert(entry.key.to_string(), value);
@@ -41,23 +49,44 @@ impl Names {
         declared
     }
 
-    /// Whether the dotted name that ends at `end` of an expression has a faulty declaration.
+    /// Whether the name that ends at `end` of an expression has a faulty declaration.
     pub fn is_faulty_at(&self, expression: &str, end: usize) -> bool {
-        let before = expression.get(..end).unwrap_or(expression);
-        let outside = before.trim_end_matches(|c: char| c.is_alphanumeric() || "._".contains(c));
-        let path = &before[outside.len()..];
-        let mut ends = path.match_indices('.').map(|(dot, _)| dot).chain([path.len()]);
-        ends.any(|end| self.faulty.contains(&path[..end]))
+        let (mut rest, mut steps) = (expression.get(..end).unwrap_or(expression), Vec::new());
+        while let Some((before, name)) = last_step(rest) {
+            steps.push(name);
+            rest = before;
+        }
+        let outside = rest.trim_end_matches(is_in_identifier);
+        let mut path = rest[outside.len()..].to_owned();
+        self.faulty.contains(&path)
+            || steps.iter().rev().any(|step| {
+                path = format!("{path}.{step}");
+                self.faulty.contains(&path)
+            })
     }
 }
 
-/// Answers name attributes by dotted paths, so a dot in a name would make two of them alike.
+fn is_in_identifier(c: char) -> bool {
+    c.is_alphanumeric() || c == '_'
+}
+
+/// The name in the `.name` or `["name"]` that `text` ends in, after what comes before that.
+fn last_step(text: &str) -> Option<(&str, &str)> {
+    let quoted = [("[\"", "\"]"), ("['", "']"), (".`", "`")];
+    quoted.iter().find_map(|(open, close)| text.strip_suffix(close)?.rsplit_once(open)).or_else(
+        || {
+            let before = text.trim_end_matches(is_in_identifier);
+            Some((before.strip_suffix('.')?, &text[before.len()..]))
+        },
+    )
+}
+
 fn is_usable_name(entry: &Entry, report: &mut Report<'_>) -> bool {
-    let usable = !entry.key.is_empty() && !entry.key.contains(|c: char| c == '.' || c.is_control());
+    let usable = !entry.key.is_empty() && !entry.key.contains(char::is_control);
     if !usable {
-        report.error(entry.key_span, format!("{} cannot be a name", quoted(&entry.key))).help(
-            "a name is not empty and has no dot; nest attributes with `type: object` and `fields`",
-        );
+        report
+            .error(entry.key_span, format!("{} cannot be a name", quoted(&entry.key)))
+            .help("a name is not empty, and has no control character");
     }
     usable
 }

@@ -1,6 +1,7 @@
 //! A world's own tests: a context, and the answer that it must get.
 
 use chrono::{DateTime, Utc};
+use writ_bundle::time::parse_timestamp;
 use writ_bundle::{Fields, Status};
 
 use super::keys::Keys;
@@ -101,7 +102,8 @@ impl Expectation {
 
 fn time(node: &Node, report: &mut Report<'_>) -> Option<DateTime<Utc>> {
     let text = shape::text(node, "`time`", report)?;
-    let time = DateTime::parse_from_rfc3339(&text).ok();
+    let time = DateTime::parse_from_rfc3339(&text).ok().map(|time| time.to_utc());
+    let time = time.or_else(|| parse_timestamp(&text));
     if time.is_none() {
         report
             .error(
@@ -110,5 +112,5 @@ fn time(node: &Node, report: &mut Report<'_>) -> Option<DateTime<Utc>> {
             )
             .help("give the date, the time and the offset, as in 2026-03-02T09:30:00Z");
     }
-    time.map(|time| time.to_utc())
+    time
 }

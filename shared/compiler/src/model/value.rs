@@ -37,7 +37,11 @@ pub(crate) fn context_value(
         Some(attribute) => value(&entry.value, Some(&attribute.kind), report),
         None => {
             let message = format!("{} is not declared, so it is ignored", quoted(&entry.key));
-            let guess = did_you_mean(&entry.key, fields.keys().map(String::as_str));
+            let nested = format!("{}.", entry.key);
+            let guess = match fields.keys().find(|name| name.starts_with(&nested)) {
+                Some(name) => Some(format!("a dot does not nest: {} is one key", quoted(name))),
+                None => did_you_mean(&entry.key, fields.keys().map(String::as_str)),
+            };
             report.warning(entry.key_span, message).maybe_help(guess);
             value(&entry.value, None, report)
         }

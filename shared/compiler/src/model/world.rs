@@ -65,6 +65,7 @@ impl World {
     fn read_declarations(keys: &Keys<'_>, report: &mut Report<'_>) -> Self {
         let mut world = Self { id: world_id(keys, report), ..Self::default() };
         world.description = shape::prose(keys.optional("description"), "`description`", report);
+        world.written_config = keys.optional("config").cloned();
         let names = &mut world.names;
         world.context = attribute::fields(keys.optional("context"), "context", 1, names, report);
         world.config =

@@ -2,7 +2,7 @@
 
 use writ_bundle::Value;
 
-use super::{MAX_BRACKET_DEPTH, Problem, Span, literal};
+use super::{MAX_BRACKET_DEPTH, MAX_EXPRESSION_BYTES, Problem, Span, literal};
 
 const SYMBOLS: [&str; 24] = [
     "==", "!=", "<=", ">=", "&&", "||", "<", ">", "!", "+", "-", "*", "/", "%", "?", ":", ".", ",",
@@ -47,6 +47,18 @@ pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, Span)>, Problem> {
     let end = tokens.last().map_or(0, |(_, span)| span.end);
     tokens.push((Token::End, end..end));
     Ok(tokens)
+}
+
+/// The tokens before the first fault, and before the limit on an expression's length.
+pub fn leading_tokens(text: &str) -> impl Iterator<Item = (Token<'_>, Span)> {
+    let mut end = 0;
+    std::iter::from_fn(move || {
+        let at = skip_blank(text, end);
+        (at < text.len().min(MAX_EXPRESSION_BYTES)).then_some(())?;
+        let next;
+        (next, end) = token(text, at).ok()?;
+        Some((next, at..end))
+    })
 }
 
 /// Passes over white space and comments.

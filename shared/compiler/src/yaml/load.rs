@@ -12,6 +12,7 @@ use crate::files::MAX_FILE_BYTES;
 /// Room for the schema of a context that is 32 deep, which takes two levels for each of its own.
 const MAX_DEPTH: usize = 80;
 const MERGE_KEY: &str = "<<";
+const STANDARD_TAGS: &str = "tag:yaml.org,2002:";
 
 /// `None` once a fault is reported that leaves the rest of the file unreadable.
 pub(super) fn load(text: &str, file: Span, report: &mut Report<'_>) -> Option<Node> {
@@ -103,9 +104,10 @@ impl<'text> Loader<'text, '_, '_> {
         let aliased_before = self.aliased_bytes;
         let deepest_before = std::mem::take(&mut self.deepest);
         self.reach(depth, span)?;
-        let core_tag = event.tag().map(|tag| tag.core_suffix());
+        let standard = event.tag().and_then(|tag| tag.suffix_in_namespace(STANDARD_TAGS));
+        let standard = standard.as_deref();
         let mut kind = match event.scalar() {
-            Some((text, style)) => Kind::Scalar(scalar(text, style, core_tag.flatten())),
+            Some((text, style)) => Kind::Scalar(scalar(text, style, standard)),
             None if matches!(event, Event::SequenceStart { .. }) => {
                 Kind::List(self.children(&mut span, depth)?.into())
             }
@@ -114,8 +116,14 @@ impl<'text> Loader<'text, '_, '_> {
                 Kind::Map(self.entries(&children))
             }
         };
-        if core_tag == Some(None) {
-            syntax::explain_tag(tag.unwrap_or(span), self.report);
+        // Tools that rewrite YAML spell out two tags of version 1.1, which change nothing here.
+        let is_harmless = match (standard, event.scalar()) {
+            (Some("merge"), Some((text, _))) => text == MERGE_KEY,
+            (Some("timestamp"), Some(_)) => true,
+            _ => event.tag().is_none_or(|tag| tag.core_suffix().is_some()),
+        };
+        if !is_harmless {
+            syntax::explain_unknown_tag(standard, tag.unwrap_or(span), self.report);
             kind = Kind::Faulty;
         }
         let node = Node { span, kind };
@@ -218,9 +226,10 @@ pub(super) fn too_deep() -> String {
     format!("values are nested deeper than {MAX_DEPTH} levels, the limit for a source file")
 }
 
-fn scalar(text: &str, style: granit_parser::ScalarStyle, core_tag: Option<&str>) -> Scalar {
+fn scalar(text: &str, style: granit_parser::ScalarStyle, tag: Option<&str>) -> Scalar {
     let style = match style.kind() {
-        ScalarKind::Plain if core_tag == Some("str") => Style::Text,
+        _ if tag == Some("merge") => Style::Plain,
+        ScalarKind::Plain if matches!(tag, Some("str" | "timestamp")) => Style::Text,
         ScalarKind::Plain => Style::Plain,
         ScalarKind::SingleQuoted => Style::SingleQuoted,
         ScalarKind::DoubleQuoted => Style::DoubleQuoted,

@@ -45,6 +45,14 @@ impl Node {
         matches!(&self.kind, Kind::Scalar(scalar) if scalar.untyped() == Untyped::Null)
     }
 
+    /// The node that these keys and indexes lead to.
+    pub fn at(&self, path: &[String]) -> Option<&Node> {
+        path.iter().try_fold(self, |node, step| match &node.kind {
+            Kind::List(items) => items.get(step.parse::<usize>().ok()?),
+            _ => node.get(step),
+        })
+    }
+
     /// The value of a key, if this is a map that has it.
     pub fn get(&self, key: &str) -> Option<&Node> {
         let Kind::Map(entries) = &self.kind else { return None };

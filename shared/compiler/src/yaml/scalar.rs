@@ -55,12 +55,7 @@ impl Scalar {
             text.chars().filter(|character| !character.is_whitespace()).count()
         };
         let (first, past_last) = (visible_before(range.start), visible_before(range.end));
-        let mut rest = file_text.get(span.start..span.end).unwrap_or_default();
-        let mut offset = span.start;
-        if matches!(self.style, Style::SingleQuoted | Style::DoubleQuoted) {
-            rest = rest.get(1..rest.len().saturating_sub(1)).unwrap_or_default();
-            offset += 1;
-        }
+        let (mut offset, mut rest) = self.written(span, file_text);
         let (mut start, mut end, mut seen) = (None, offset, 0);
         while let Some((length, visible)) = self.next_written(rest) {
             if visible {
@@ -76,6 +71,33 @@ impl Scalar {
         }
         let start = start.unwrap_or(end);
         Span { start, end: end.max(start), ..span }
+    }
+
+    /// Where in the text each line of the source starts, after the first. Blank lines do not count.
+    pub fn line_starts(&self, span: Span, file_text: &str) -> Vec<usize> {
+        let (_, mut rest) = self.written(span, file_text);
+        let mut visible = self.text.char_indices().filter(|(_, it)| !it.is_whitespace());
+        let (mut starts, mut is_new_line) = (Vec::new(), false);
+        while let Some((length, is_visible)) = self.next_written(rest) {
+            if is_visible {
+                let next = visible.next().filter(|_| std::mem::take(&mut is_new_line));
+                starts.extend(next.map(|(offset, _)| offset));
+            }
+            is_new_line |= rest.get(..length).is_some_and(|written| written.ends_with('\n'));
+            rest = rest.get(length..).unwrap_or_default();
+        }
+        starts
+    }
+
+    /// The source between its quotes, after the offset of that.
+    fn written<'f>(&self, span: Span, file_text: &'f str) -> (usize, &'f str) {
+        let whole = file_text.get(span.start..span.end).unwrap_or_default();
+        match self.style {
+            Style::SingleQuoted | Style::DoubleQuoted => {
+                (span.start + 1, whole.get(1..whole.len().saturating_sub(1)).unwrap_or_default())
+            }
+            Style::Plain | Style::Text => (span.start, whole),
+        }
     }
 
     /// How many bytes of `source` spell its first character, and whether that one is visible.

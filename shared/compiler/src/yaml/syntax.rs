@@ -71,6 +71,16 @@ pub(super) fn explain_no_break_space(at: Span, report: &mut Report<'_>) {
         .help("type an ordinary space");
 }
 
+/// `standard` is the name after `!!`, if the tag has one.
+pub(super) fn explain_unknown_tag(standard: Option<&str>, tag: Span, report: &mut Report<'_>) {
+    match standard {
+        Some(name @ ("binary" | "omap" | "pairs" | "set" | "python/tuple")) => report
+            .error(tag, format!("a world has no values of the YAML type `!!{name}`"))
+            .help("write it as a plain string, list or map, with no tag"),
+        _ => explain_tag(tag, report),
+    }
+}
+
 /// `when: !context.urgent` is a tag on an empty value, and `when: ! a` is `a`: the opposite.
 pub(super) fn explain_tag(tag: Span, report: &mut Report<'_>) {
     report

@@ -55,8 +55,8 @@ impl Decoder<'_, '_> {
         at: u32,
     ) -> Result<Cell, Halt> {
         reader.fields(|reader, name| match object.field(name) {
-            Some(field) => self.field(reader, field, at),
-            None => Ok(reader.skip()?),
+            Some(field) if reader.broken_key().is_none() => self.field(reader, field, at),
+            _ => Ok(reader.skip()?),
         })?;
         self.fill_absent(object, at)
     }
@@ -168,8 +168,9 @@ impl Decoder<'_, '_> {
         element: &Node,
         limits: Option<&Limits>,
     ) -> Result<Cell, Halt> {
-        let mut entries = Vec::new();
+        let (mut entries, mut has_broken_key) = (Vec::new(), false);
         reader.fields(|reader, key| {
+            has_broken_key |= reader.broken_key().is_some();
             let key = self.heap.encode_text(Tag::String, key.as_bytes())?;
             let value = match reader.token()? {
                 Token::Null => Cell::default(),
@@ -178,6 +179,9 @@ impl Decoder<'_, '_> {
             entries.push([key, value]);
             Ok::<_, Halt>(())
         })?;
+        if has_broken_key {
+            return Ok(self.misfit(Misfit::HalfPair));
+        }
         // The last of two equal keys counts, and the sort is stable.
         entries.reverse();
         entries.sort_by(|a, b| key_order(self.heap, a[0], b[0]));

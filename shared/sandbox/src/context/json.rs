@@ -2,20 +2,29 @@
 
 use std::borrow::Cow;
 
+use serde_json::value::RawValue;
+
 use super::number::Number;
 use super::reader::{Depth, Reader, Token};
 use super::redact::{Part, Rewriter};
 use crate::ContextError;
 
+enum Spelt<'a> {
+    Text(Cow<'a, str>),
+    /// With its quotes and escapes.
+    HalfPair(&'a str),
+}
+
 pub struct JsonReader<'a> {
     text: &'a str,
     at: usize,
     depth: Depth,
+    broken_key: Option<&'a str>,
 }
 
 impl<'a> JsonReader<'a> {
     pub fn new(text: &'a str) -> Self {
-        Self { text, at: 0, depth: Depth::default() }
+        Self { text, at: 0, depth: Depth::default(), broken_key: None }
     }
 
     #[cold]
@@ -85,7 +94,7 @@ impl<'a> JsonReader<'a> {
         Ok(Token::Number(Number::Decimal(&self.text[start..self.at])))
     }
 
-    fn string(&mut self) -> Result<Cow<'a, str>, ContextError> {
+    fn string(&mut self) -> Result<Spelt<'a>, ContextError> {
         self.expect(b'"', "a string")?;
         let start = self.at;
         let mut has_escapes = false;
@@ -102,11 +111,17 @@ impl<'a> JsonReader<'a> {
             }
         }
         if !has_escapes {
-            return Ok(Cow::Borrowed(&self.text[start..self.at - 1]));
+            return Ok(Spelt::Text(Cow::Borrowed(&self.text[start..self.at - 1])));
         }
-        serde_json::from_str(&self.text[start - 1..self.at])
-            .map(Cow::Owned)
-            .map_err(|_| self.expected("only valid escapes in the string that ends"))
+        let quoted = &self.text[start - 1..self.at];
+        match serde_json::from_str(quoted) {
+            Ok(text) => Ok(Spelt::Text(Cow::Owned(text))),
+            // A raw value is held to JSON's grammar alone, which lets any four digits follow `\u`.
+            Err(_) if serde_json::from_str::<&RawValue>(quoted).is_ok() => {
+                Ok(Spelt::HalfPair(quoted))
+            }
+            Err(_) => Err(self.expected("only valid escapes in the string that ends")),
+        }
     }
 
     fn members<E: From<ContextError>>(
@@ -140,7 +155,10 @@ impl<'a> Reader<'a> for JsonReader<'a> {
     fn token(&mut self) -> Result<Token<'a>, ContextError> {
         self.skip_spaces();
         match self.peek() {
-            Some(b'"') => self.string().map(Token::Text),
+            Some(b'"') => Ok(match self.string()? {
+                Spelt::Text(text) => Token::Text(text),
+                Spelt::HalfPair(_) => Token::HalfPair,
+            }),
             Some(b'-' | b'0'..=b'9') => self.number(),
             Some(b'{') => self.word("{", Token::Object),
             Some(b'[') => self.word("[", Token::List),
@@ -155,10 +173,18 @@ impl<'a> Reader<'a> for JsonReader<'a> {
         mut each: impl FnMut(&mut Self, &str) -> Result<(), E>,
     ) -> Result<(), E> {
         self.members(b'}', |reader| {
-            let name = reader.string()?;
+            let name;
+            (name, reader.broken_key) = match reader.string()? {
+                Spelt::Text(name) => (name, None),
+                Spelt::HalfPair(quoted) => (Cow::Borrowed(quoted), Some(quoted)),
+            };
             reader.expect(b':', "a colon")?;
             each(reader, &name)
         })
+    }
+
+    fn broken_key(&self) -> Option<&'a str> {
+        self.broken_key
     }
 
     fn items<E: From<ContextError>>(
@@ -192,6 +218,10 @@ impl<'a> Rewriter<'a> for JsonReader<'a> {
             Part::Context | Part::Object => (b"{", b'}'),
             Part::List => (b"[", b']'),
             Part::Item => (b"", b','),
+            Part::BrokenField(quoted) => {
+                out.extend_from_slice(quoted.as_bytes());
+                (b":", b',')
+            }
             Part::Field(name) => {
                 Self::write_text(out, Some(name));
                 (b":", b',')

@@ -26,10 +26,11 @@ pub enum Misfit {
     BelowMin,
     AboveMax,
     NotListed,
+    HalfPair,
 }
 
 impl Misfit {
-    const ALL: [Self; 15] = [
+    const ALL: [Self; 16] = [
         Self::Absent,
         Self::FoundNull,
         Self::FoundBool,
@@ -45,6 +46,7 @@ impl Misfit {
         Self::BelowMin,
         Self::AboveMax,
         Self::NotListed,
+        Self::HalfPair,
     ];
 
     pub fn found(token: &Token<'_>) -> Self {
@@ -53,6 +55,7 @@ impl Misfit {
             Token::Bool(_) => Self::FoundBool,
             Token::Number(_) => Self::FoundNumber,
             Token::Text(_) => Self::FoundString,
+            Token::HalfPair => Self::HalfPair,
             Token::List => Self::FoundList,
             Token::Object => Self::FoundObject,
         }
@@ -90,6 +93,9 @@ impl Misfit {
             Self::OutOfRange => "must be an int that fits in 64 bits".to_owned(),
             Self::MaybeRounded => {
                 "is beyond 2^53, so a Struct may have rounded it; send context_json".to_owned()
+            }
+            Self::HalfPair => {
+                "has half of a surrogate pair; cut a string only between characters".to_owned()
             }
             Self::BadSpelling => format!("must be {wanted}"),
             Self::BelowMin => format!("must be at least {}", limit(|limits| &limits.min)),

@@ -13,6 +13,9 @@ pub enum Token<'a> {
     Bool(bool),
     Number(Number<'a>),
     Text(Cow<'a, str>),
+    /// A JSON string with half of a surrogate pair, as cutting one short in JavaScript leaves it.
+    /// It is no text, so it fits no attribute.
+    HalfPair,
     /// Read on with [`Reader::items`].
     List,
     /// Read on with [`Reader::fields`].
@@ -33,6 +36,12 @@ pub trait Reader<'a>: Sized {
         &mut self,
         each: impl FnMut(&mut Self, &str) -> Result<(), E>,
     ) -> Result<(), E>;
+
+    /// The key that [`Reader::fields`] has just given, as it was sent, if it has half of a surrogate
+    /// pair. The callback is then given the key with its quotes and escapes.
+    fn broken_key(&self) -> Option<&'a str> {
+        None
+    }
 
     fn items<E: From<ContextError>>(
         &mut self,

@@ -15,7 +15,15 @@ pub enum Part<'a> {
     Object,
     List,
     Field(&'a str),
+    /// Its key is written as it was sent; see [`Reader::broken_key`].
+    BrokenField(&'a str),
     Item,
+}
+
+impl<'k> Part<'k> {
+    fn field<'a: 'k>(reader: &impl Reader<'a>, key: &'k str) -> Self {
+        reader.broken_key().map_or(Self::Field(key), Self::BrokenField)
+    }
 }
 
 /// A reader that can also write its encoding.
@@ -56,12 +64,12 @@ impl<'s> Cut<'s> {
         out: &mut Vec<u8>,
     ) -> Result<(), ContextError> {
         reader.fields(|reader, name| match sensitive.get(name) {
-            None => R::write_part(out, Part::Field(name), |out| reader.copy(out)),
+            None => R::write_part(out, Part::field(reader, name), |out| reader.copy(out)),
             Some(field) if field.is_whole() => {
                 let token = reader.token()?;
                 self.leave_out(reader, &token, field)
             }
-            Some(field) => R::write_part(out, Part::Field(name), |out| {
+            Some(field) => R::write_part(out, Part::field(reader, name), |out| {
                 self.descend(reader, field, &field.within, out)
             }),
         })
@@ -87,8 +95,8 @@ impl<'s> Cut<'s> {
             (Token::Object, [Container::Map, inner @ ..]) => {
                 R::write_part(out, Part::Object, |out| {
                     reader.fields(|reader, key| {
-                        let entry = |out: &mut Vec<u8>| self.descend(reader, field, inner, out);
-                        R::write_part(out, Part::Field(key), entry)
+                        let part = Part::field(reader, key);
+                        R::write_part(out, part, |out| self.descend(reader, field, inner, out))
                     })
                 })
             }

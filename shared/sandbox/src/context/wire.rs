@@ -180,7 +180,7 @@ impl<'a> Rewriter<'a> for WireReader<'a> {
             Part::Object => write_field(out, STRUCT, contents),
             Part::List => write_field(out, LIST, contents),
             Part::Item => write_field(out, MEMBER, contents),
-            Part::Field(name) => write_field(out, MEMBER, |out| {
+            Part::Field(name) | Part::BrokenField(name) => write_field(out, MEMBER, |out| {
                 write_field(out, ENTRY_KEY, |out| out.extend_from_slice(name.as_bytes()));
                 write_field(out, ENTRY_VALUE, contents)
             }),

@@ -77,7 +77,7 @@ fn what_is_not_a_context_is_refused_with_its_cause() {
         (Input::Json("[]"), "a JSON object: expected '{' at byte 0"),
         (Input::Json(r#"{"a": NaN}"#), "a JSON object: expected a value at byte 6"),
         (Input::Json("{} {}"), "a JSON object: expected nothing more at byte 3"),
-        (Input::Json(r#"{"a": "\ud800"}"#), "only valid escapes"),
+        (Input::Json(r#"{"a": "\ud80x"}"#), "only valid escapes"),
         (Input::Struct(b"\x0a\x08\x0a\x01a\x12\x03\x1a\x01\xff"), "a string is not UTF-8"),
         (Input::Struct(b"\x0a\x09\x0a\x01a\x12\x04\x20\x01\x20\x00"), "a value has several fields"),
         (Input::Struct(b"\x0a\xff\xff\xff\xff\xff\xff\xff\xff\xff\x01"), "it is cut short"),
@@ -109,4 +109,45 @@ fn a_context_may_have_a_mebibyte_and_no_more() {
     assert_eq!(densest.len(), MAX_CONTEXT_BYTES);
     assert!(decide(&module, Input::Json(&densest)).unwrap().missing.is_empty());
     assert_eq!(decide(&module, Input::Json(&(densest + " "))), Err(ContextError::TooLarge.into()));
+}
+
+#[test]
+fn half_a_surrogate_pair_matters_only_where_it_is_read() {
+    let module =
+        echo(json!({"a": {"type": "string"}, "m": {"type": {"map": "int"}, "optional": true}}));
+    let unread =
+        r#"{"a": "\ud83d\ude00", "b": "cut \ud83d", "\udc00": [{"\ud83d\n": "\ude00\ud83d"}]}"#;
+    assert_eq!(output(&decide(&module, Input::Json(unread)).unwrap()), json!({"a": "😀"}));
+
+    let read =
+        decide(&module, Input::Json(r#"{"a": "\ud83d", "m": {"\ud83d": 1, "b": 2}}"#)).unwrap();
+    assert_eq!(read.missing, ["a", "m"]);
+    assert!(read.diagnostics.iter().all(|it| it.contains("half of a surrogate pair")));
+}
+
+#[test]
+fn a_timestamp_may_be_spelt_as_common_programs_do_if_it_names_one_instant() {
+    let module = echo(json!({"t": {"type": "timestamp"}}));
+    for text in [
+        "2030-01-31T11:00:00+0200",
+        "2030-01-31T03:30:00.000-0530",
+        "2030-01-31 09:00:00+00",
+        "2030-01-31T01:00:00-08",
+        "2030-01-31 10:00:00 +0100",
+        "2030-01-31 09:00:00 UTC",
+        "2030-01-31 09:00:00 +0000 UTC",
+        "2030-01-31T10:00:00,000000000+01:00",
+        "2030-01-31T09:00Z",
+        "2030-01-31T10:00+01:00[Europe/Oslo]",
+    ] {
+        let verdict = decide_both(&module, &json!({"t": text}));
+        assert_eq!(output(&verdict), json!({"t": "2030-01-31T09:00:00Z"}), "{text}");
+    }
+    for end in [
+        "", " ", "+2", "+020", "+2400", "+0260", "+02:0", "+02000", " 0200", " CET", "[UTC]", "+é",
+        "Z ",
+    ] {
+        let verdict = decide_both(&module, &json!({"t": format!("2030-01-31T09:00:00{end}")}));
+        assert_eq!(verdict.missing, ["t"], "{end}");
+    }
 }

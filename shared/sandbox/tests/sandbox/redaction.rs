@@ -111,3 +111,18 @@ fn merged_marks_withhold_whatever_either_would() {
     same.merge(&Sensitive::default());
     assert_eq!(same, cards());
 }
+
+#[test]
+fn half_a_surrogate_pair_is_logged_as_it_was_sent() {
+    let sent = r#"{"iban":"\ud83d","\ud83d":"\ude00","wallets":{"\ud83d":[{"number":"4111"}]}}"#;
+    let mut out = Vec::new();
+    assert_eq!(Input::Json(sent).redact(&cards(), &mut out).unwrap(), ["iban", "wallets.number"]);
+    assert_eq!(String::from_utf8(out).unwrap(), r#"{"\ud83d":"\ude00","wallets":{"\ud83d":[{}]}}"#);
+}
+
+#[test]
+fn a_name_with_dots_is_one_key() {
+    let marks = sensitive(json!({"db.password": {"type": "string", "sensitive": true}}));
+    let sent = json!({"db.password": "x", "db": "main"});
+    assert_eq!(redact(&sent, &marks), (json!({"db": "main"}), vec!["db.password"]));
+}

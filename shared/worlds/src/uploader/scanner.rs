@@ -69,7 +69,11 @@ impl Scanner {
     pub fn scan(&mut self) -> BTreeMap<PathBuf, Sighting> {
         let started = Instant::now();
         if started >= self.next_search {
-            self.found = search(&self.roots);
+            let before = std::mem::replace(&mut self.found, search(&self.roots));
+            for file in self.found.misnamed.difference(&before.misnamed) {
+                let help = "name it world.yaml, world.yml or world.json";
+                tracing::warn!(file = %file.display(), help, "a file that looks like a world is left out");
+            }
             self.next_search = started + (started.elapsed() * SEARCH_SHARE).min(PATIENCE);
             for path in &self.found.worlds {
                 self.folders.entry(path.clone()).or_insert_with(Folder::new);
@@ -129,6 +133,9 @@ impl Folder {
         }
         self.sighting.state = match source.and_then(|source| Ok((source.world_id()?, source))) {
             Ok((world, source)) => {
+                for warning in source.left_out().iter() {
+                    tracing::warn!(%world, %warning, "a file that looks like part of a world is left out");
+                }
                 self.sighting.world = Some(world);
                 let (path, hash) = (path.to_owned(), source.hash());
                 State::Read(Arc::new(Reading { path, stamp, source, hash }))

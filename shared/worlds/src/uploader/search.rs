@@ -5,13 +5,15 @@ use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use writ_compiler::is_world_folder;
+use writ_compiler::{is_misnamed_world_file, is_world_folder};
 
 #[derive(Default)]
 pub struct Found {
     pub worlds: BTreeSet<PathBuf>,
     /// Folders that may hold worlds, but cannot be listed.
     pub unreadable: BTreeMap<PathBuf, String>,
+    /// Files such as `World.yaml`, in folders that are no worlds.
+    pub misnamed: BTreeSet<PathBuf>,
 }
 
 /// Paths are kept as they were reached, with their symlinks, so they stay good across a swap.
@@ -25,7 +27,11 @@ pub fn search(roots: &[PathBuf]) -> Found {
             }
             let is_world = metadata.is_file() || is_world_folder(&path);
             found.worlds.extend(is_world.then(|| path.clone()));
-            if metadata.is_file() { Ok(Vec::new()) } else { subfolders(&path, is_world) }
+            if metadata.is_file() {
+                Ok(Vec::new())
+            } else {
+                subfolders(&path, is_world, &mut found.misnamed)
+            }
         });
         match children {
             Ok(children) => unvisited.extend(children.into_iter().rev()),
@@ -45,7 +51,11 @@ pub fn search(roots: &[PathBuf]) -> Found {
 ///
 /// Hidden names are left out: among them are `.git`, git-sync's `.worktrees`, and a ConfigMap's
 /// `..data` and dated folders.
-fn subfolders(folder: &Path, is_world: bool) -> std::io::Result<Vec<PathBuf>> {
+fn subfolders(
+    folder: &Path,
+    is_world: bool,
+    misnamed: &mut BTreeSet<PathBuf>,
+) -> std::io::Result<Vec<PathBuf>> {
     let (mut links, mut plain) = (Vec::new(), Vec::new());
     for entry in fs::read_dir(folder)?.flatten() {
         let (name, path) = (entry.file_name(), entry.path());
@@ -57,6 +67,7 @@ fn subfolders(folder: &Path, is_world: bool) -> std::io::Result<Vec<PathBuf>> {
         match entry.file_type() {
             Ok(kind) if kind.is_dir() => plain.push(path),
             Ok(kind) if kind.is_symlink() && path.is_dir() => links.push(path),
+            _ if !is_world && is_misnamed_world_file(&name) => drop(misnamed.insert(path)),
             _ => {}
         }
     }

@@ -1,6 +1,7 @@
 //! What an action is found to depend on: the attributes that it needs, and which are sensitive.
 
 use serde_json::json;
+use writ_bundle::Status;
 
 use super::fixture::{World, decide, giving, payment, red};
 
@@ -15,11 +16,61 @@ fn an_action_needs_only_the_attributes_that_it_reads() {
         ("context.lines.filter(l, true).exists(l, l.sku == '')", &["lines.sku"]),
         ("context.lines[0] == context.lines[1]", &["lines.count", "lines.sku"]),
         ("dyn(computed.party).country == 'NO'", &["vendor.age_days", "vendor.country"]),
+        ("'iban' in context", &["iban"]),
+        ("has(context['iban'])", &["iban"]),
+        ("'nothing' in context", &[]),
+        ("!('country' in context.vendor)", &["vendor.country"]),
+        ("['iban', 'note'].all(k, k in context && context[k] != '')", &["iban", "note"]),
+        ("context.lines.exists(l, 'count' in l)", &["lines.count"]),
+        ("context.method in context.vendor", &["method", "vendor.age_days", "vendor.country"]),
         ("[context.vendor, 1].size() == 2", &["vendor.age_days", "vendor.country"]),
     ] {
         let manifest = World::payments().build(vec![red(when)]).unwrap().bundle.manifest;
         assert_eq!(manifest.attribute_paths(), paths, "{when}");
         assert_eq!(manifest.sensitive.paths(), ["bank.account", "iban"]);
+    }
+}
+
+#[test]
+fn objects_of_different_types_need_only_the_fields_that_are_read() {
+    let object = |own: &str| {
+        let inner = json!({"object": {"n": {"type": "int"}, "m": {"type": "int"}}});
+        json!({"object": {"ok": {"type": "bool"}, own: {"type": "int", "sensitive": true}, "in": {"type": inner}}})
+    };
+    let world = World {
+        computed: json!({"both": "context.xs + context.ys"}),
+        ..World::new(json!({
+            "xs": {"type": {"list": object("x")}}, "ys": {"type": {"list": object("y")}},
+            "a": {"type": object("x")}, "b": {"type": object("y")},
+        }))
+    };
+    let whole = ["xs.in.m", "xs.in.n", "xs.ok", "xs.x", "ys.in.m", "ys.in.n", "ys.ok", "ys.y"];
+    for (when, paths) in [
+        ("(context.xs + context.ys).all(c, c.ok)", &["xs.ok", "ys.ok"][..]),
+        ("computed.both.filter(c, c['ok'] == true).size() == 2", &["xs.ok", "ys.ok"]),
+        ("computed.both.map(c, c['in']).all(i, i.n == 1)", &["xs.in.n", "ys.in.n"]),
+        ("computed.both.exists(c, has(c.x)) && 'y' in computed.both[1]", &["xs.x", "ys.y"]),
+        ("[context.xs, context.ys].all(l, l.all(c, c.ok))", &["xs.ok", "ys.ok"]),
+        ("[context.a, context.b, {'ok': true}].all(c, c.ok)", &["a.ok", "b.ok"]),
+        ("(context.a.ok ? context.b : context.a).ok", &["a.ok", "b.ok"]),
+        ("{'a': context.a, 'b': context.b}['b'].ok", &["a.ok", "b.ok"]),
+        ("computed.both[0] != computed.both[1]", &whole),
+        ("computed.both.all(c, size(c) == 3)", &whole),
+        ("computed.both.all(c, c.exists(key, key == 'ok'))", &whole),
+        ("(computed.both + [1])[0].ok", &whole),
+        ("computed.both[0] in computed.both", &whole),
+    ] {
+        let module = world.load(vec![red(when)]);
+        assert_eq!(module.manifest().attribute_paths(), paths, "{when}");
+        let [x, y] = ["x", "y"].map(|own| json!({"ok": true, own: 1, "in": {"n": 1, "m": 2}}));
+        let verdict = decide(&module, &json!({"xs": [x], "ys": [y], "a": x, "b": y}));
+        assert_eq!((verdict.status, verdict.diagnostics), (Status::Red, vec![]), "{when}");
+    }
+    for (output, is_sensitive) in
+        [("computed.both[0].ok", false), ("computed.both[0].x", true), ("computed.both", true)]
+    {
+        let manifest = world.build(vec![giving(red("true"), output)]).unwrap().bundle.manifest;
+        assert_eq!(!manifest.sensitive_outputs.is_empty(), is_sensitive, "{output}");
     }
 }
 

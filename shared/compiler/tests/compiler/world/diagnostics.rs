@@ -63,7 +63,7 @@ fn a_faulty_attribute_is_named_with_its_fix() {
         ("{type: bool, sensitive: 'true'}", "without quotes"),
         ("{type: bool, sensitve: true}", "did you mean `sensitive`?"),
         ("{optional: true}", "needs `type`"),
-        ("{type: object, fields: {a.b: int}}", "has no dot"),
+        ("{type: object, fields: {'': int}}", "cannot be a name"),
     ];
     for (attribute, words) in cases {
         let world = format!("org: a\ndomain: b\ncontext:\n  x: {attribute}\nactions: {{c: }}");

@@ -5,11 +5,17 @@ mod diagnostics;
 mod diff;
 mod editor_schema;
 mod folders;
+mod folding;
 mod gates;
+mod left_out;
 mod limits;
+mod names;
+mod patterns;
 mod positions;
+mod released;
 mod saved_files;
 mod spelling;
+mod unmatched;
 mod warnings;
 
 use std::fs;
@@ -45,6 +51,19 @@ fn errors(text: &str) -> Diagnostics {
         Ok(_) => panic!("this compiles:\n{text}"),
         Err(error) => error.diagnostics(),
     }
+}
+
+fn warnings_about(world: &str, words: &str) -> Vec<String> {
+    let warnings = compiled(world).warnings.clone();
+    warnings.iter().map(ToString::to_string).filter(|warning| warning.contains(words)).collect()
+}
+
+/// A world whose action `a` has one RED rule, on the line after `declarations`.
+fn with_rule(declarations: &str, when: &str) -> String {
+    let rule = serde_json::json!({"id": "r", "outcome": "RED", "when": when});
+    format!(
+        "org: o\ndomain: d\n{declarations}\nactions: {{a: {{default: GREEN, rules: [{rule}]}}}}\n"
+    )
 }
 
 fn only(diagnostics: &Diagnostics) -> Diagnostic {

@@ -69,3 +69,29 @@ fn a_declared_number_gives_one_bundle_with_a_point_or_without() {
     assert_ne!(world, with_point);
     assert_eq!(compiled(&world).hashes(), compiled(&with_point).hashes());
 }
+
+#[test]
+fn the_tags_that_yq_spells_out_change_nothing() {
+    let world = |merge: &str, time: &str| {
+        format!(
+            "org: o\ndomain: d\nconfig: {{at: {time}}}\nactions:\n a:\n  rules:\n  \
+             - &base {{id: a, when: 'request.time > timestamp(config.at)', outcome: RED}}\n  \
+             - {merge}: *base\n    id: b\n"
+        )
+    };
+    let plain = compiled(&world("<<", "2030-01-01T00:00:00Z")).hashes();
+    for merge in ["!!merge <<", "!!merge '<<'", "!<tag:yaml.org,2002:merge> <<"] {
+        assert_eq!(compiled(&world(merge, "!!timestamp 2030-01-01T00:00:00Z")).hashes(), plain);
+    }
+    assert_says(errors(&world("!!merge other", "x")), "reads as a tag");
+    assert_says(errors(&world("<<", "!!set {a}")), "no values of the YAML type `!!set`");
+}
+
+#[test]
+fn the_time_of_a_test_may_have_any_offset_that_a_context_may() {
+    let world = super::with_rule("", "request.time.getHours() == 7");
+    compiled(
+        &(world
+            + "tests: [{name: t, action: a, time: '2030-01-01 09:00:00+02', expect: {rule: r}}]"),
+    );
+}

@@ -1,11 +1,6 @@
 //! What is allowed, but likely a mistake.
 
-use super::{assert_says, compiled, with_rules};
-
-fn warnings_about(world: &str, words: &str) -> Vec<String> {
-    let warnings = compiled(world).warnings.clone();
-    warnings.iter().map(ToString::to_string).filter(|warning| warning.contains(words)).collect()
-}
+use super::{assert_says, compiled, warnings_about, with_rules};
 
 /// The warnings for two RED rules, `a` and then `b`.
 fn never_wins(a: &str, b: &str) -> Vec<String> {

@@ -1,72 +1,12 @@
-//! Regular expressions with the meaning that RE2 gives them, as CEL asks.
+//! How a host of ABI 1 reads a pattern: in the syntax of Rust's `regex`, brought close to RE2's.
+//!
+//! It tells which patterns such a host would misread, and it keeps those running that it took and
+//! RE2 does not. So it must never change.
 
-use regex::{Regex, RegexBuilder};
-use regex_syntax::hir::{Class, Hir, HirKind};
+use regex_syntax::hir::Hir;
 
-const MAX_COMPILED_BYTES: usize = 2 << 20;
-const MAX_CACHE_BYTES: usize = 256 << 10;
-
-/// A compiled regular expression, and what it costs.
-#[derive(Debug)]
-pub struct Pattern {
-    regex: Regex,
-    /// Its length once every counted repetition is written out.
-    steps: u64,
-    /// The same, where a class counts for each of its ranges.
-    ranges: u64,
-}
-
-impl Pattern {
-    /// The error says what is wrong, in one line.
-    pub fn new(pattern: &str) -> Result<Self, String> {
-        let translated = from_re2(pattern);
-        let tree = regex_syntax::parse(&translated).map_err(|error| match error {
-            regex_syntax::Error::Parse(error) => error.kind().to_string(),
-            regex_syntax::Error::Translate(error) => error.kind().to_string(),
-            _ => "it cannot be read".to_owned(),
-        })?;
-        let regex = RegexBuilder::new(&translated)
-            .size_limit(MAX_COMPILED_BYTES)
-            .dfa_size_limit(MAX_CACHE_BYTES)
-            .build()
-            .map_err(|_| format!("it compiles to over {} MiB", MAX_COMPILED_BYTES >> 20))?;
-        Ok(Self { regex, steps: weigh(&tree, |_| 1), ranges: weigh(&tree, count_ranges) })
-    }
-
-    pub(crate) fn is_match(&self, text: &str) -> bool {
-        self.regex.is_match(text)
-    }
-
-    /// At worst a match tries every step at every byte.
-    pub(crate) fn fuel_to_match(&self, text: &str) -> u64 {
-        (text.len() as u64).saturating_mul(1 + self.steps / 2)
-    }
-
-    /// About how many bytes it holds. Compiling it takes about as much fuel.
-    pub(crate) fn size(&self) -> usize {
-        (self.ranges.saturating_mul(128) as usize).min(MAX_COMPILED_BYTES) + (8 << 10)
-    }
-}
-
-fn weigh(tree: &Hir, class_weight: fn(&Class) -> usize) -> u64 {
-    match tree.kind() {
-        HirKind::Empty | HirKind::Look(_) => 1,
-        HirKind::Literal(literal) => literal.0.len() as u64,
-        HirKind::Class(class) => class_weight(class) as u64,
-        HirKind::Capture(group) => weigh(&group.sub, class_weight),
-        HirKind::Repetition(repeat) => weigh(&repeat.sub, class_weight)
-            .saturating_mul(repeat.max.unwrap_or(repeat.min).max(1).into()),
-        HirKind::Concat(parts) | HirKind::Alternation(parts) => {
-            parts.iter().map(|part| weigh(part, class_weight)).fold(0, u64::saturating_add)
-        }
-    }
-}
-
-fn count_ranges(class: &Class) -> usize {
-    match class {
-        Class::Unicode(class) => class.ranges().len(),
-        Class::Bytes(class) => class.ranges().len(),
-    }
+pub fn parse(pattern: &str) -> Option<Hir> {
+    regex_syntax::parse(&from_re2(pattern)).ok()
 }
 
 /// Rewrites what the `regex` crate reads otherwise than RE2 does. Above all, `\d`, `\w`, `\s` and
@@ -124,7 +64,7 @@ fn escape(text: &str) -> (usize, Option<String>) {
         '>' => ">",
         'Q' => {
             let quoted = text[2..].split_once(r"\E").map_or(&text[2..], |(quoted, _)| quoted);
-            return (text.len().min(quoted.len() + 4), Some(regex::escape(quoted)));
+            return (text.len().min(quoted.len() + 4), Some(regex_syntax::escape(quoted)));
         }
         'p' | 'P' | 'x' if text[2..].starts_with('{') => {
             return (text.find('}').map_or(text.len(), |end| end + 1), None);

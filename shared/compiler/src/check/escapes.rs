@@ -1,0 +1,151 @@
+//! Escapes that CEL or YAML reads before a pattern does, as in `matches("\brm\b")`.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use writ_bundle::Value;
+use writ_bundle::abi::Function;
+
+use super::checker::Checker;
+use super::known::{Known, searched};
+use super::{Expr, Op, Type};
+use crate::parse::{Span, string_literals};
+
+const BACKSPACE: char = '\x08';
+const SPECIAL_IN_PATTERNS: &str = r"\.+*?()|[]{}^$";
+const TAKEN_BY_YAML: &str = "in the double quotes of YAML or JSON, `\\b` is a backspace; write \
+     `\\\\b` there, or use single quotes in YAML";
+
+/// String literals that a pattern may misread, by their values. It is `None` for one that spells
+/// out a backspace, and so means it.
+pub type Escapes = BTreeMap<Arc<str>, Option<Misread>>;
+
+#[derive(Clone, Debug)]
+pub struct Misread {
+    pub span: Span,
+    claim: String,
+    /// The literal as a raw string, in which the pattern gets each escape.
+    raw: String,
+}
+
+pub fn escapes_in(text: &str) -> Escapes {
+    let mut escapes = Escapes::new();
+    for (value, span) in if text.contains('\\') { string_literals(text) } else { Vec::new() } {
+        let written = &text[span.clone()];
+        if let Some(misread) = misread(written, span) {
+            escapes.insert(value, Some(misread));
+        } else if value.contains(BACKSPACE) && !written.contains(BACKSPACE) {
+            escapes.entry(value).or_insert(None);
+        }
+    }
+    escapes
+}
+
+/// `written` is a valid literal. A raw one starts with its letter, and so has no escapes.
+fn misread(written: &str, span: Span) -> Option<Misread> {
+    let quotes = ["\"\"\"", "'''", "\"", "'"];
+    let mut rest = quotes.iter().find_map(|it| written.strip_prefix(it)?.strip_suffix(it))?;
+    let (mut pattern, mut claim) = (String::new(), None);
+    while let Some((plain, escaped)) = rest.split_once('\\') {
+        let (length, radix) = match escaped.chars().next()? {
+            'x' | 'X' | '0'..='3' => (3, if escaped.starts_with(['x', 'X']) { 16 } else { 8 }),
+            'u' => (5, 16),
+            'U' => (9, 16),
+            _ => (1, 16),
+        };
+        let escape;
+        (escape, rest) = escaped.split_at_checked(length)?;
+        let code = u32::from_str_radix(&escape[usize::from(radix == 16)..], radix).ok();
+        pattern += plain;
+        pattern += &match (escape, code) {
+            ("\\" | "\"" | "'" | "`", _) => escape.to_owned(),
+            (_, Some(code)) => format!("\\x{{{code:x}}}"),
+            _ => format!("\\{escape}"),
+        };
+        let special = code.and_then(char::from_u32).filter(|c| SPECIAL_IN_PATTERNS.contains(*c));
+        claim = claim.or(match (escape, special.or((escape == "?").then_some('?'))) {
+            ("b", _) => Some(r"`\b` is a backspace, not a word boundary".to_owned()),
+            (_, Some(c)) => {
+                Some(format!("`\\{escape}` is a bare `{c}`, which has a meaning there"))
+            }
+            _ => None,
+        });
+    }
+    pattern += rest;
+    let pattern = pattern.replace('\n', r"\n");
+    let (quote, pattern) = match (pattern.contains('"'), pattern.contains('\'')) {
+        (true, false) => ('\'', pattern),
+        _ => ('"', pattern.replace('"', r"\x22")),
+    };
+    Some(Misread { span, claim: claim?, raw: format!("r{quote}{pattern}{quote}") })
+}
+
+impl Checker<'_> {
+    pub fn check_escapes(&mut self, pattern: &Expr) {
+        for text in self.doubtful_texts(pattern) {
+            let known = Known { value: Value::String(text.clone()), holder: None };
+            let caution = match self.escapes.get(&text).cloned().flatten() {
+                Some(Misread { span, claim, raw }) => {
+                    let claim = format!("is not a raw string, so in this pattern {claim}");
+                    let caution = self.caution(&known, &span, claim, format!("write `{raw}`"));
+                    caution.map(|caution| (caution, "this text"))
+                }
+                None => {
+                    let claim = "holds a backspace, not a word boundary".to_owned();
+                    let caution = self.caution(&known, &pattern.span, claim, TAKEN_BY_YAML);
+                    caution.map(|caution| (caution, "this pattern"))
+                }
+            };
+            if let Some((caution, subject)) = caution {
+                subject.clone_into(&mut caution.subject);
+            }
+        }
+    }
+
+    /// The constant strings that `expr` is made of, and that a pattern may misread.
+    pub fn doubtful_texts(&self, expr: &Expr) -> BTreeSet<Arc<str>> {
+        let (mut values, mut seen) = (Vec::new(), BTreeSet::new());
+        // The variables inside a `computed` are not those of this expression.
+        let mut waiting = vec![(expr, true)];
+        while let Some((expr, is_own)) = waiting.pop() {
+            match &expr.op {
+                _ if expr.ty == Type::Bool => {}
+                Op::Constant(value) => values.push(value.clone()),
+                Op::Variable(id) if is_own => {
+                    for variable in self.variables.iter().filter(|variable| variable.id == *id) {
+                        let members = searched(variable.containers.as_deref().unwrap_or_default());
+                        values.extend(members.into_iter().map(|member| member.value));
+                        values.extend(variable.doubtful.iter().cloned().map(Value::String));
+                    }
+                }
+                Op::Call(Function::Index, arguments, _) => match self.known_values(expr) {
+                    Some(picked) if is_own => values.extend(picked.into_iter().map(|it| it.value)),
+                    _ => waiting.push((&arguments[0], is_own)),
+                },
+                // What is replaced does not reach the pattern.
+                Op::Call(Function::Replace, arguments, _) => {
+                    waiting.extend(arguments.iter().step_by(2).map(|it| (it, is_own)));
+                }
+                Op::Computed(index) if seen.insert(*index) => {
+                    let checked = self.scope.computed[*index].checked.iter();
+                    waiting.extend(checked.map(|checked| (&checked.expr, false)));
+                }
+                other => waiting.extend(other.children().into_iter().map(|it| (it, is_own))),
+            }
+        }
+        let mut texts = BTreeSet::new();
+        while let Some(value) = values.pop() {
+            match value {
+                Value::List(items) => values.extend(items.iter().cloned()),
+                Value::Map(entries) => values.extend(entries.iter().map(|(_, it)| it.clone())),
+                Value::String(text) if self.is_doubtful(&text) => drop(texts.insert(text)),
+                _ => {}
+            }
+        }
+        texts
+    }
+
+    fn is_doubtful(&self, text: &str) -> bool {
+        self.escapes.get(text).map_or_else(|| text.contains(BACKSPACE), Option::is_some)
+    }
+}
