@@ -60,3 +60,10 @@ groups:
         annotations:
           summary: "The log buffer of {{ $labels.instance }} is {{ $value | humanizePercentage }} full. At 100% it refuses."
           runbook_url: docs/runbooks/pods.md#log-buffer-filling
+      - alert: WritPodCannotServe
+        expr: writ_pod_unservable_worlds > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot serve the active version of {{ $value }} of its worlds."
+          runbook_url: docs/runbooks/pods.md#pod-cannot-serve

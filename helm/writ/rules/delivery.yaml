@@ -75,6 +75,13 @@ groups:
         annotations:
           summary: "Postgres's notification queue is {{ $value | humanizePercentage }} full. At 100% nothing can be published."
           runbook_url: docs/runbooks/outbox.md#notification-queue
+      - alert: WritRetentionBelowFloor
+        expr: max by (namespace) (writ_retention_floor_held) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The decision log is kept longer than --retention asks, since that is below the database's floor.
+          runbook_url: docs/runbooks/outbox.md#retention-below-floor
 
   - name: writ-outbox-growth
     interval: 2m

@@ -71,3 +71,19 @@ tests:
             exp_annotations:
               summary: Postgres's notification queue is 25% full. At 100% nothing can be published.
               runbook_url: docs/runbooks/outbox.md#notification-queue
+
+  - name: a retention below the floor warns once, however many projectors there are
+    interval: 1m
+    input_series:
+      - {series: 'writ_retention_floor_held{instance="a"}', values: 0x4 1x9 0x4}
+      - {series: 'writ_retention_floor_held{instance="b"}', values: 0x4 1x9 0x4}
+    alert_rule_test:
+      - {alertname: WritRetentionBelowFloor, eval_time: 8m}
+      - alertname: WritRetentionBelowFloor
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: The decision log is kept longer than --retention asks, since that is below the database's floor.
+              runbook_url: docs/runbooks/outbox.md#retention-below-floor
+      - {alertname: WritRetentionBelowFloor, eval_time: 16m}

@@ -92,3 +92,19 @@ tests:
               summary: Pods failed over 0.6% of the last six hours' decisions, and still do.
               runbook_url: docs/runbooks/pods.md#error-budget
       - {alertname: WritErrorBudgetBurning, eval_time: 6h20m}
+
+  - name: a pod that cannot serve a world pages, with no call refused, and a blip does not
+    interval: 1m
+    input_series:
+      - {series: 'writ_pod_unservable_worlds{instance="a"}', values: 0 1 0 0 2 2 2 0}
+      - {series: 'writ_pod_unservable_worlds{instance="b"}', values: 0x7}
+    alert_rule_test:
+      - {alertname: WritPodCannotServe, eval_time: 1m}
+      - alertname: WritPodCannotServe
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: a cannot serve the active version of 2 of its worlds.
+              runbook_url: docs/runbooks/pods.md#pod-cannot-serve
+      - {alertname: WritPodCannotServe, eval_time: 7m}
