@@ -11,13 +11,12 @@ use super::known::{Known, searched};
 use super::{Expr, Op, Type};
 use crate::parse::{Span, string_literals};
 
-const BACKSPACE: char = '\x08';
 const SPECIAL_IN_PATTERNS: &str = r"\.+*?()|[]{}^$";
-const TAKEN_BY_YAML: &str = "in the double quotes of YAML or JSON, `\\b` is a backspace; write \
-     `\\\\b` there, or use single quotes in YAML";
+const TAKEN_BY_YAML: &str = "the double quotes of YAML and JSON take escapes first; write the \
+     backslash twice there, or use single quotes in YAML";
 
 /// String literals that a pattern may misread, by their values. It is `None` for one that spells
-/// out a backspace, and so means it.
+/// out what YAML might have made, and so means it.
 pub type Escapes = BTreeMap<Arc<str>, Option<Misread>>;
 
 #[derive(Clone, Debug)]
@@ -34,11 +33,23 @@ pub fn escapes_in(text: &str) -> Escapes {
         let written = &text[span.clone()];
         if let Some(misread) = misread(written, span) {
             escapes.insert(value, Some(misread));
-        } else if value.contains(BACKSPACE) && !written.contains(BACKSPACE) {
+        } else if made_by_yaml(&value).is_some() && made_by_yaml(written).is_none() {
             escapes.entry(value).or_insert(None);
         }
     }
     escapes
+}
+
+/// What is left in the text of an escape that YAML or JSON has taken from a pattern.
+fn made_by_yaml(text: &str) -> Option<&'static str> {
+    let names_a_class =
+        |after: &str| after.starts_with(|c: char| c == '{' || c.is_ascii_uppercase());
+    if text.contains('\x08') {
+        Some(r"holds a backspace, not the word boundary `\b`")
+    } else {
+        let has_class = text.split('\u{2029}').skip(1).any(names_a_class);
+        has_class.then_some(r"holds a paragraph separator, not the class `\P`")
+    }
 }
 
 /// `written` is a valid literal. A raw one starts with its letter, and so has no escapes.
@@ -91,7 +102,7 @@ impl Checker<'_> {
                     caution.map(|caution| (caution, "this text"))
                 }
                 None => {
-                    let claim = "holds a backspace, not a word boundary".to_owned();
+                    let claim = made_by_yaml(&text).unwrap_or_default().to_owned();
                     let caution = self.caution(&known, &pattern.span, claim, TAKEN_BY_YAML);
                     caution.map(|caution| (caution, "this pattern"))
                 }
@@ -146,6 +157,6 @@ impl Checker<'_> {
     }
 
     fn is_doubtful(&self, text: &str) -> bool {
-        self.escapes.get(text).map_or_else(|| text.contains(BACKSPACE), Option::is_some)
+        self.escapes.get(text).map_or_else(|| made_by_yaml(text).is_some(), Option::is_some)
     }
 }

@@ -33,8 +33,10 @@ impl Checker<'_> {
         };
         let ranges = self.possible_values(&owner);
         let containers = self.known_containers(&owner);
-        let doubtful =
-            containers.is_none().then(|| self.doubtful_texts(&owner)).unwrap_or_default();
+        let doubtful = match containers {
+            Some(_) => Default::default(),
+            None => self.doubtful_texts(&owner),
+        };
         let (list, ty) = self.range(owner, name);
         let (id, origin) = (self.new_variable(), list.origin);
         let item = Expr::new(Op::Variable(id), ty.clone(), variable.span.clone());

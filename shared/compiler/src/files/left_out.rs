@@ -180,13 +180,13 @@ fn sample(path: &Path) -> Option<Stray> {
         .collect();
     let has = |wanted: &[&str]| wanted.iter().all(|key| keys.contains(key));
     let has_outcome = ["GREEN", "YELLOW", "RED"].iter().any(|word| text.contains(word));
-    if has(&["org", "domain"]) || has(&["$schema", "properties"]) {
+    if has(&["org", "domain", "actions"]) || has(&["$schema", "properties"]) {
         None
     } else if has(&["action", "expect"]) {
         Some(Stray::Tests)
     } else {
         // A rule that names its own action is a candidate, which is proposed and not published.
-        let has_rules = has(&["when", "outcome"]) && !has(&["action"]);
+        let has_rules = has(&["when", "outcome"]) && (has(&["rules"]) || !has(&["action"]));
         (has_rules || (has(&["default"]) && has_outcome)).then_some(Stray::Rules)
     }
 }

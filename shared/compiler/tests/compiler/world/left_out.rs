@@ -37,6 +37,7 @@ fn each_file_that_looks_like_a_part_is_named() {
         ("rules/more/pay.json", RULES),
         ("tests.yaml", TEST),
         ("world_test.yaml", b"\xff\xfea\0c\0t\0i\0o\0n\0:\0 \0e\0x\0p\0e\0c\0t\0:\0"),
+        ("checks.yaml", b"{action: ship, context: {org: a, domain: b}, expect: {rule: r}}"),
         ("actions.yaml", RULES),
         ("tests", TEST),
     ] {

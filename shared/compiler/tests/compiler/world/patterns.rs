@@ -34,6 +34,8 @@ fn an_escape_that_cel_takes_from_a_pattern_is_answered_with_the_raw_string() {
 fn a_backspace_that_yaml_made_is_pointed_out_too() {
     let in_config = about("config.quoted.exists(p, context.c.matches(p))", "backspace");
     assert_says(in_config.concat(), "world.yaml:3:19: ");
+    let class = with_rule(r#"config: {p: "\P{L}"}"#, "'a'.matches(config.p)");
+    assert_says(warnings_about(&class, "paragraph separator").concat(), "3:13: ");
     assert_says(
         about("context.c.matches(r'\u{8}rm')", "backspace").concat(),
         "double quotes of YAML",
