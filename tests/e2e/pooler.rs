@@ -5,7 +5,8 @@ use writ_daemon::{Database, Role};
 use writ_testkit::{Proxy, TestDb, eventually};
 
 fn adapted(url: &str) -> sqlx::PgPool {
-    Database::new(&url.into(), None).unwrap().behind_pooler().unwrap().pool(Role::Owner, 1)
+    let direct = format!("{url}?application_name=direct");
+    Database::new(&url.into(), Some(&direct.as_str().into())).unwrap().pool(Role::Owner, 1)
 }
 
 #[tokio::test]

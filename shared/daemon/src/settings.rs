@@ -77,9 +77,7 @@ impl DaemonSettings {
         let url = Secret::from_setting("database-url", url, file)?.ok_or(DatabaseError::NoUrl)?;
         let (direct, file) = (self.listen_url.as_ref(), self.listen_url_file.as_deref());
         let direct = Secret::from_setting("listen-url", direct, file)?;
-        let database = Database::new(&url, direct.as_ref())?;
-        let has_pooler = direct.is_some_and(|direct| direct != url);
-        Ok(if has_pooler { database.behind_pooler()? } else { database })
+        Ok(Database::new(&url, direct.as_ref())?.writable())
     }
 }
 

@@ -1,8 +1,9 @@
 //! Why Postgres cannot be used, and what to do about it.
 
-use sqlx::postgres::PgConnectOptions;
 use writ_migrations::SCHEMA_VERSION;
 
+use super::connector::{DEMAND_UNMET, NO_TLS, TLS_FAILED, explain_tls};
+use super::url::Target;
 use crate::Role;
 
 #[derive(Debug, thiserror::Error)]
@@ -31,11 +32,18 @@ pub enum DatabaseError {
     NotMember { login: String, role: &'static str },
     #[error("the login {0:?} does not own Writ's schemas; use the login that ran writ migrate")]
     NotOwner(String),
+    /// Each of these two causes ends in its own advice.
+    #[error("cannot set up TLS with Postgres at {place}: {cause}")]
+    Tls { place: String, cause: String },
+    #[error("Postgres at {place} does not meet the URL's demands: {cause}")]
+    DemandUnmet { place: String, cause: String },
     #[error(
-        "cannot trust Postgres at {place}: {cause}; name its authority's file with sslrootcert in \
-         the URL, or with PGSSLROOTCERT"
+        "Postgres at {0} is read-only or in recovery; point the database URL at the primary, or \
+         list each server in it"
     )]
-    Untrusted { place: String, cause: String },
+    ReadOnly(String),
+    #[error("cannot open the port on loopback by which this URL is served: {0}")]
+    NoConnector(std::io::Error),
     #[error("the database has no Writ schema; run: writ migrate")]
     NoSchema,
     #[error(
@@ -51,14 +59,17 @@ impl DatabaseError {
         matches!(self, Self::NoUrl | Self::BadUrl { .. } | Self::Rejected { .. })
     }
 
-    pub(super) fn explain(error: sqlx::Error, options: &PgConnectOptions, role: Role) -> Self {
-        let place = match options.get_socket() {
-            Some(socket) => socket.display().to_string(),
-            None => format!("{}:{}", options.get_host(), options.get_port()),
-        };
+    pub(super) fn explain(error: sqlx::Error, target: &Target, role: Role) -> Self {
+        let place = target.place();
         let (code, cause) = match &error {
             sqlx::Error::Database(fault) => (fault.code(), fault.message().to_owned()),
-            sqlx::Error::Io(fault) => (None, fault.to_string()),
+            sqlx::Error::Io(fault) => match fault.get_ref().and_then(|it| it.downcast_ref()) {
+                Some(cause) => return Self::Tls { place, cause: explain_tls(cause) },
+                None => (None, fault.to_string()),
+            },
+            sqlx::Error::Tls(fault) if fault.to_string().contains("does not support TLS") => {
+                return Self::Tls { place, cause: NO_TLS.to_owned() };
+            }
             other => (None, other.to_string()),
         };
         match code.as_deref() {
@@ -66,11 +77,12 @@ impl DatabaseError {
             Some("28P01" | "28000" | "3D000") => Self::Rejected { place, cause },
             // The role, the schema or its table of migrations does not exist.
             Some("22023" | "3F000" | "42P01") => Self::NoSchema,
-            Some("42501") => match (options.get_username().to_owned(), role.name()) {
+            Some("42501") => match (target.user.clone(), role.name()) {
                 (login, Some(role)) => Self::NotMember { login, role },
                 (login, None) => Self::NotOwner(login),
             },
-            None if cause.contains("UnknownIssuer") => Self::Untrusted { place, cause },
+            Some(TLS_FAILED) => Self::Tls { place, cause },
+            Some(DEMAND_UNMET) => Self::DemandUnmet { place, cause },
             _ => Self::Unreachable { place, cause },
         }
     }

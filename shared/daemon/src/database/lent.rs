@@ -30,8 +30,9 @@ pub(super) fn is_under_deadline() -> bool {
 }
 
 impl Lent {
+    /// It names its isolation, since a pooler does not keep the session's.
     pub async fn begin(&mut self) -> sqlx::Result<PgTransaction<'_>> {
-        Connection::begin(&mut **self).await
+        self.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await
     }
 
     pub(super) fn close(mut self) {

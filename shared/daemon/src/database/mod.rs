@@ -1,13 +1,14 @@
 //! Connections to Postgres, each under a role.
 
 mod borrowed;
+mod connector;
 mod error;
 mod in_turn;
 mod lent;
-mod pooler;
 mod url;
+mod writable;
 
-use std::sync::Once;
+use std::sync::{Arc, Once};
 use std::time::Duration;
 
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
@@ -16,12 +17,15 @@ use tokio::time::timeout;
 use writ_migrations::SCHEMA_VERSION;
 
 pub use self::borrowed::{Borrowed, within};
+use self::connector::Peer;
 pub use self::error::DatabaseError;
 pub use self::in_turn::InTurn;
 pub use self::lent::{Lent, lend};
+use self::url::Target;
+use self::writable::{IS_READ_ONLY, WriteCheck};
 use crate::Secret;
 
-/// sqlx sets no TCP keepalive, so each wait on a socket that may have gone silent needs an end.
+/// TCP's keepalives are slow or off, so each wait on a socket that may have gone silent needs an end.
 const CONNECT_DEADLINE: Duration = Duration::from_secs(10);
 pub const STATEMENT_DEADLINE: Duration = Duration::from_secs(10);
 const PING_DEADLINE: Duration = Duration::from_secs(3);
@@ -53,55 +57,94 @@ impl Role {
         }
     }
 
-    /// A login that is the role itself sets nothing, so it may go through a pooler.
-    async fn take(self, connection: &mut PgConnection) -> sqlx::Result<()> {
-        let Some(name) = self.name() else { return Ok(()) };
-        let set =
-            format!("SELECT set_config('role', '{name}', false) WHERE current_user <> '{name}'");
-        sqlx::raw_sql(AssertSqlSafe(set)).execute(connection).await.map(drop)
+    /// Sets up a session, and says whether it is read-only. A login that is the role itself sets
+    /// no role, so it may go through a pooler.
+    async fn take(self, connection: &mut PgConnection) -> sqlx::Result<bool> {
+        // Writers take turns by row locks, and must then see what the one before them wrote.
+        let mut set_up = format!(
+            "{IS_READ_ONLY},
+             CASE WHEN current_setting('default_transaction_isolation') <> 'read committed'
+                  THEN set_config('default_transaction_isolation', 'read committed', false) END"
+        );
+        set_up.extend(self.name().map(|name| {
+            format!(
+                ", CASE WHEN current_user <> '{name}' THEN set_config('role', '{name}', false) END"
+            )
+        }));
+        sqlx::raw_sql(AssertSqlSafe(set_up)).fetch_one(connection).await?.try_get(0)
     }
 }
 
 #[derive(Clone)]
 pub struct Database {
-    pooled: PgConnectOptions,
-    direct: PgConnectOptions,
-    /// Where pools connect in place of `pooled`, when that is a pooler.
-    adapter: Option<PgConnectOptions>,
+    target: Arc<Target>,
+    pooled: Route,
+    direct: Route,
+    peer: Peer,
+    must_write: bool,
+}
+
+/// How sqlx gets to a URL's server.
+#[derive(Clone)]
+struct Route {
+    options: PgConnectOptions,
+    /// For a login.
+    deadline: Duration,
+}
+
+impl Route {
+    fn to(target: &Target, peer: Peer) -> Result<Self, DatabaseError> {
+        let (options, deadline) = match target.plain_options().filter(|_| peer == Peer::Postgres) {
+            Some(options) => (options, CONNECT_DEADLINE),
+            None => connector::start(target, peer).map_err(DatabaseError::NoConnector)?,
+        };
+        Ok(Self { options, deadline })
+    }
 }
 
 impl Database {
+    /// A `listen_url` that differs means that `url` leads to a pooler in transaction mode. Call this
+    /// inside a runtime.
     pub fn new(url: &Secret, listen_url: Option<&Secret>) -> Result<Self, DatabaseError> {
-        let pooled = url::parse("database", url)?;
-        let direct = listen_url.map(|url| url::parse("listen", url)).transpose()?;
-        Ok(Self { direct: direct.unwrap_or_else(|| pooled.clone()), pooled, adapter: None })
+        let parse = |which, url: &Secret| {
+            Target::parse(url.expose()).map_err(|cause| DatabaseError::BadUrl { which, cause })
+        };
+        let target = parse("database", url)?;
+        let direct = listen_url.filter(|direct| *direct != url);
+        let peer = if direct.is_some() { Peer::Pooler } else { Peer::Postgres };
+        let pooled = Route::to(&target, peer)?;
+        let direct = match direct {
+            Some(direct) => Route::to(&parse("listen", direct)?, Peer::Postgres)?,
+            None => pooled.clone(),
+        };
+        Ok(Self { target: target.into(), pooled, direct, peer, must_write: false })
     }
 
     /// Names the connections in `pg_stat_activity`, unless the URL does.
-    pub fn named(self, name: &str) -> Self {
-        let named = |options: PgConnectOptions| match options.get_application_name() {
-            Some(_) => options,
-            None => options.application_name(name),
-        };
-        let Self { pooled, direct, adapter } = self;
-        Self { pooled: named(pooled), direct: named(direct), adapter: adapter.map(named) }
+    pub fn named(mut self, name: &str) -> Self {
+        for Route { options, .. } in [&mut self.pooled, &mut self.direct] {
+            if options.get_application_name().is_none() {
+                *options = options.clone().application_name(name);
+            }
+        }
+        self
     }
 
-    /// Makes pools safe for a pooler in transaction mode. Call it inside a runtime.
-    pub fn behind_pooler(self) -> std::io::Result<Self> {
-        Ok(Self { adapter: Some(pooler::adapt(&self.pooled)?), ..self })
+    /// Drops each connection to a server that is read-only or in recovery, and connects anew.
+    pub fn writable(self) -> Self {
+        Self { must_write: true, ..self }
     }
 
     /// For a connection that listens: it goes past any pooler, and takes no role.
     pub fn listen_options(&self) -> PgConnectOptions {
-        self.direct.clone()
+        self.direct.options.clone()
     }
 
     /// A pool that connects on first use. It reports most faults as a timeout, so call
     /// [`Self::check`] first for a message that helps. Take its connections with [`lend`] or [`within`].
     pub fn pool(&self, role: Role, size: u32) -> PgPool {
-        let other_role = role.name().filter(|name| *name != self.pooled.get_username());
-        if let (Some(role), Some(_)) = (other_role, &self.adapter) {
+        let other_role = role.name().filter(|name| *name != self.target.user);
+        if let (Some(role), Peer::Pooler) = (other_role, self.peer) {
             static WARNING: Once = Once::new();
             WARNING.call_once(|| {
                 tracing::warn!(
@@ -114,31 +157,47 @@ impl Database {
     }
 
     fn pool_under(&self, role: impl Fn() -> Role + Send + Sync + 'static, size: u32) -> PgPool {
+        let check = self.must_write.then(Arc::<WriteCheck>::default);
+        let of_new_connections = check.clone();
         PgPoolOptions::new()
             .max_connections(size)
-            .acquire_timeout(CONNECT_DEADLINE)
-            .after_connect(move |connection, _| Box::pin(role().take(connection)))
-            .test_before_acquire(false)
-            .before_acquire(|connection, used| {
+            .acquire_timeout(self.pooled.deadline)
+            .after_connect(move |connection, _| {
+                let (role, check) = (role(), of_new_connections.clone());
                 Box::pin(async move {
-                    if used.idle_for > FRESH {
-                        within_ping_deadline(connection.ping()).await?;
+                    let is_read_only = role.take(connection).await?;
+                    check.map_or(Ok(()), |check| check.note(is_read_only))
+                })
+            })
+            .test_before_acquire(false)
+            .before_acquire(move |connection, used| {
+                let check = check.clone();
+                Box::pin(async move {
+                    let was_idle = used.idle_for > FRESH;
+                    match check {
+                        Some(check) if was_idle || check.is_due(&used) => {
+                            within_ping_deadline(check.ask(connection)).await?;
+                        }
+                        None if was_idle => within_ping_deadline(connection.ping()).await?,
+                        _ => {}
                     }
                     Ok(true)
                 })
             })
             .after_release(|_, _| Box::pin(async { Ok(lent::is_under_deadline()) }))
-            .connect_lazy_with(self.adapter.as_ref().unwrap_or(&self.pooled).clone())
+            .connect_lazy_with(self.pooled.options.clone())
     }
 
     /// One connection, outside any pool.
     pub async fn connect(&self, role: Role) -> Result<PgConnection, DatabaseError> {
-        self.explaining(role, async {
-            let mut connection = self.pooled.connect().await?;
-            role.take(&mut connection).await?;
-            Ok(connection)
-        })
-        .await
+        let connecting = async {
+            let mut connection = self.pooled.options.connect().await?;
+            Ok((role.take(&mut connection).await?, connection))
+        };
+        match self.explaining(role, connecting).await? {
+            (true, _) if self.must_write => Err(DatabaseError::ReadOnly(self.target.place())),
+            (_, connection) => Ok(connection),
+        }
     }
 
     /// Makes sure that `role` can log in and that the schema is as new as this release needs.
@@ -182,8 +241,8 @@ impl Database {
         role: Role,
         work: impl Future<Output = sqlx::Result<T>>,
     ) -> Result<T, DatabaseError> {
-        let outcome = timeout(CONNECT_DEADLINE, work).await.unwrap_or_else(|_| Err(silence()));
-        outcome.map_err(|cause| DatabaseError::explain(cause, &self.pooled, role))
+        let outcome = timeout(self.pooled.deadline, work).await.unwrap_or_else(|_| Err(silence()));
+        outcome.map_err(|cause| DatabaseError::explain(cause, &self.target, role))
     }
 }
 

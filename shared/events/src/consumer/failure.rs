@@ -62,8 +62,8 @@ pub fn retry_delay(failed_attempts: u32, first_delay: Duration) -> Duration {
 impl From<sqlx::Error> for HandlerError {
     fn from(error: sqlx::Error) -> Self {
         // A lost connection, a shutdown, a standby, a full disk or server, a lost race.
-        const NOT_THE_EVENT: [&str; 8] =
-            ["0800", "57P", "25006", "25P03", "53100", "53300", "40001", "40P01"];
+        const NOT_THE_EVENT: [&str; 9] =
+            ["0800", "08W", "57P", "25006", "25P03", "53100", "53300", "40001", "40P01"];
         let blameless = match &error {
             sqlx::Error::Io(_) | sqlx::Error::PoolTimedOut | sqlx::Error::PoolClosed => true,
             sqlx::Error::Database(cause) => cause

@@ -1,7 +1,14 @@
 //! Rewrites a client's requests so that they leave no prepared statement for a later one to use.
+//!
+//! sqlx prepares a statement in one exchange and runs it in another. A pooler in transaction mode
+//! may give the two to different server connections, where that name is unknown or, worse, means
+//! another statement. PgBouncer follows the names only from 1.21, and sqlx has no setting that joins
+//! the exchanges. So the statement is repeated with each run.
 
 use std::collections::HashMap;
 use std::io;
+
+use super::wire::message;
 
 const PARSE: u8 = b'P';
 const DESCRIBE: u8 = b'D';
@@ -49,16 +56,4 @@ impl Statements {
 fn split_name(bytes: &[u8]) -> io::Result<(&[u8], &[u8])> {
     let end = bytes.iter().position(|byte| *byte == 0).ok_or(io::ErrorKind::InvalidData)?;
     Ok(bytes.split_at(end + 1))
-}
-
-fn message(out: &mut Vec<u8>, kind: u8, parts: &[&[u8]]) {
-    out.push(kind);
-    frame(out, parts);
-}
-
-/// Appends `parts` after their length.
-pub(super) fn frame(out: &mut Vec<u8>, parts: &[&[u8]]) {
-    let length = 4 + parts.iter().map(|part| part.len()).sum::<usize>();
-    out.extend((length as u32).to_be_bytes());
-    parts.iter().for_each(|part| out.extend_from_slice(part));
 }
