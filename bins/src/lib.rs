@@ -2,7 +2,8 @@
 //!
 //! Internal to Writ: this crate has no stable API.
 
-use std::path::Path;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 use writ_bundle::ApproverKey;
@@ -13,6 +14,32 @@ const POOL_SIZE: u32 = 8;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// The setting of each program that runs rules.
+#[derive(Clone, clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct Zoneinfo {
+    /// A folder of time zones to use in place of those built in, such as /usr/share/zoneinfo
+    #[arg(long, env = "WRIT_ZONEINFO", value_name = "DIR", global = true)]
+    zoneinfo: Option<OsString>,
+}
+
+impl Zoneinfo {
+    /// Call it once, before any rule is compiled or run.
+    pub fn apply(&self) -> anyhow::Result<()> {
+        match self.folder() {
+            Some(folder) => {
+                writ_sandbox::zones::use_directory(&folder).context("cannot use --zoneinfo")
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// An empty variable counts as unset.
+    pub fn folder(&self) -> Option<PathBuf> {
+        self.zoneinfo.as_ref().filter(|folder| !folder.is_empty()).map(PathBuf::from)
+    }
+}
 
 pub fn read_approver_key(file: &Path) -> anyhow::Result<ApproverKey> {
     // The next message names the file, which must not be the secret itself.

@@ -1,4 +1,4 @@
-"""The steps of backup and restore in docs/deploying.md."""
+"""The steps of backup and restore in docs/postgres.md."""
 
 from chart import DAEMONS, Release
 from databases import Postgres, postgres_tool, psql, url
@@ -9,16 +9,14 @@ from production import PASSWORD
 def test_a_dump_restored_on_a_new_server_serves_and_verifies(production, machine):
     operator = production.operator
     production.decide_over_grpc()
-    dump_roles = ["--roles-only", "--no-role-passwords", "--file=roles.sql"]
-    operator.run(postgres_tool("pg_dumpall"), *dump_roles, f"--dbname={production.owner}")
     operator.run(postgres_tool("pg_dump"), "--format=custom", "--file=writ.dump", production.owner)
 
     port = machine.port()
     server = Postgres(machine, port, "postgres", PASSWORD)
-    # It goes on past the administrator's own role, which exists.
-    operator.run(postgres_tool("psql"), "-X", "--file=roles.sql", server.url)
-    psql(server.url, f"ALTER ROLE writ PASSWORD '{PASSWORD}'", "CREATE DATABASE writ OWNER writ")
+    owner = f"CREATE ROLE writ LOGIN CREATEROLE PASSWORD '{PASSWORD}'"
+    psql(server.url, owner, "CREATE DATABASE writ OWNER writ")
     restored = {"WRIT_DATABASE_URL": url("writ", PASSWORD, port)}
+    operator.writ("migrate", "--roles-only", **restored)
     operator.run(
         postgres_tool("pg_restore"), f"--dbname={url('writ', PASSWORD, port)}", "writ.dump"
     )

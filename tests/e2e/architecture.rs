@@ -37,13 +37,12 @@ async fn reach() -> BTreeMap<String, BTreeSet<String>> {
 async fn crates_depend_only_on_what_the_architecture_allows() {
     let rules = ["writ-bundle", "writ-compiler", "writ-contracts", "writ-sandbox"];
     let outside = ["sqlx", "tokio", "tonic", "hyper"];
-    let forbidden: [(&str, &[&str]); 9] = [
+    let forbidden: [(&str, &[&str]); 8] = [
         ("writ-worlds", &["writ-platform"]),
         ("writ-platform", &["writ-worlds", "writ-compiler"]),
         ("writ-api", &["writ-worlds", "writ-compiler"]),
         ("writ-events", &rules),
         ("writ-store", &rules),
-        ("writ-store", &["sha2"]),
         ("writ-compiler", &outside),
         ("writ-sandbox", &outside),
         ("writ-bundle", &outside),
@@ -54,6 +53,10 @@ async fn crates_depend_only_on_what_the_architecture_allows() {
             assert!(!reach[package].contains(*other), "{package} depends on {other}");
         }
     }
+
+    // The store is told which bytes are intact. Only the login to Postgres, below it, may hash.
+    let store = std::fs::read_to_string(repository("shared/store/Cargo.toml")).unwrap();
+    assert!(!store.contains("sha2"));
 
     let knows_both = reach.iter().filter(|(_, reached)| {
         reached.contains("writ-worlds") && reached.contains("writ-platform")

@@ -120,3 +120,81 @@ async fn no_view_function_or_grant_leads_around_the_roles() {
         assert_eq!(names(&owner, query).await, [""; 0], "{query}");
     }
 }
+
+/// A new one belongs here once its arguments have been thought through: its caller may pass anything.
+#[tokio::test]
+async fn each_function_that_runs_as_the_owner_has_been_reviewed() {
+    let db = TestDb::new().await;
+    let found = "SELECT oid::regproc::text COLLATE \"C\" FROM pg_proc WHERE prosecdef ORDER BY 1";
+    let reviewed = "core.claim_deliveries core.fail_delivery core.finish_deliveries core.hand_over
+        core.keep_outbox_partitions core.live_pods core.partition_outbox core.publish
+        core.relay_beat core.release_deliveries core.replay_events core.route_events
+        core.seconds_until_due core.sweep_event_handled core.sweep_outbox
+        platform.append_log_batch platform.keep_marks platform.lock_changes platform.note_change
+        platform.note_log_origin platform.note_routing_change platform.sweep_decision_log
+        worlds.sweep_candidate_outcomes worlds.sweep_failure_clusters";
+    assert_eq!(
+        names(&db.owner_pool(), found).await,
+        reviewed.split_whitespace().collect::<Vec<_>>()
+    );
+}
+
+#[tokio::test]
+async fn no_argument_makes_such_a_function_do_more_than_its_caller_may() {
+    let db = TestDb::new().await;
+    let run = async |role: &str, sql: &str| {
+        sqlx::raw_sql(AssertSqlSafe(sql))
+            .execute(&db.pool(role))
+            .await
+            .map(drop)
+            .map_err(|it| it.to_string())
+    };
+    let publish = |event_type: &str, generation: i32| {
+        let id = "'01900000-0000-7000-8000-000000000000'";
+        format!(
+            "SELECT core.publish({id}, '{event_type}', 1, NULL, NULL, '{{}}', NULL, NULL, {generation})"
+        )
+    };
+    let append = |pod: &str, batch: i64, at: &str| {
+        format!(
+            "SELECT platform.append_log_batch('00000000000000aa', '{pod}', 'buffered', 'epoch', {batch},
+                 1::smallint, '{at}', '{at}', 0, 0, false, 0, 'epoch', '', '', '', '{{}}', '', '')"
+        )
+    };
+    run("writ_worlds", &publish("world_model_version_revoked", 0)).await.unwrap();
+    run("writ_api", &append("own", 0, "epoch")).await.unwrap();
+    for (role, sql, refusal) in [
+        ("writ_api", publish("decision_batch_recorded", 0), "already has the id"),
+        ("writ_api", publish("decision_batch_recorded", -1), "no generation"),
+        ("writ_api", append("other", 1, "epoch"), "another writer"),
+        ("writ_api", append("own", -1, "epoch"), "out of range"),
+        ("writ_api", append("own", 1, "infinity"), "out of range"),
+        (
+            "writ_worlds",
+            "SELECT core.seconds_until_due(0, '{platform.approvals}', '{x}', true)".to_owned(),
+            "another context",
+        ),
+    ] {
+        assert!(run(role, &sql).await.expect_err(&sql).contains(refusal), "{sql}");
+    }
+
+    // An old batch with a high number, an open cluster, and another pod's chain to be described.
+    let owner = db.owner_pool();
+    run("writ_api", &append("own", 999, "epoch")).await.unwrap();
+    let planted = "UPDATE platform.decision_log SET recorded_at = 'epoch' WHERE batch = 999;
+        INSERT INTO platform.decision_log_cursors VALUES ('00000000000000aa', 999, false);
+        INSERT INTO worlds.failure_clusters
+        VALUES (gen_random_uuid(), 'a', 'b', 'c', 'd', 'e', 1, now(), now(), now(), '{}')";
+    sqlx::raw_sql(planted).execute(&owner).await.unwrap();
+    for (role, call) in [
+        ("writ_platform", "platform.sweep_decision_log('0', '0', 100)"),
+        ("writ_worlds", "worlds.sweep_failure_clusters('-2 days', '0', 100)"),
+        ("writ_api", "platform.note_log_origin('00000000000000aa', now(), '', NULL, NULL)"),
+    ] {
+        run(role, &format!("SELECT {call}")).await.unwrap();
+    }
+    let left = "SELECT count(*)::text FROM platform.decision_log
+        UNION ALL SELECT count(*)::text FROM worlds.failure_clusters WHERE deleted_at IS NULL
+        UNION ALL SELECT count(*)::text FROM platform.decision_log_origins";
+    assert_eq!(names(&owner, left).await, ["2", "1", "0"]);
+}

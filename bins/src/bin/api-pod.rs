@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 
 use clap::Parser;
-use writ as _;
+use writ::Zoneinfo;
 use writ_api::PodSettings;
 use writ_daemon::{DaemonSettings, Process};
 
@@ -18,11 +18,16 @@ struct Settings {
     #[command(flatten)]
     pod: PodSettings,
     #[command(flatten)]
+    zoneinfo: Zoneinfo,
+    #[command(flatten)]
     daemon: DaemonSettings,
 }
 
 fn main() -> ExitCode {
-    let Settings { pod, daemon } = Settings::parse();
+    let Settings { pod, zoneinfo, daemon } = Settings::parse();
     writ_events::set_process_generation(daemon.generation);
-    writ_daemon::run(Process::Pod, daemon, async |daemon| writ_api::serve(daemon, pod).await)
+    writ_daemon::run(Process::Pod, daemon, async |daemon| {
+        zoneinfo.apply()?;
+        writ_api::serve(daemon, pod).await
+    })
 }

@@ -4,6 +4,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use futures::FutureExt;
+use writ::Zoneinfo;
 use writ_daemon::{DaemonSettings, Process};
 use writ_events::{Consumer, Context, HandlerSettings, OutboxSettings};
 use writ_platform::evidence::{Evidence, EvidenceSettings};
@@ -17,6 +18,8 @@ struct Settings {
     #[command(flatten)]
     evidence: EvidenceSettings,
     #[command(flatten)]
+    zoneinfo: Zoneinfo,
+    #[command(flatten)]
     outbox: OutboxSettings,
     #[command(flatten)]
     handling: HandlerSettings,
@@ -25,8 +28,9 @@ struct Settings {
 }
 
 fn main() -> ExitCode {
-    let Settings { evidence, outbox, handling, daemon } = Settings::parse();
+    let Settings { evidence, zoneinfo, outbox, handling, daemon } = Settings::parse();
     writ_daemon::run(Process::Projector, daemon, async |daemon| {
+        zoneinfo.apply()?;
         let Some(connections) = writ::join_outbox(&daemon).await? else { return Ok(()) };
         // Tasks have connections of their own, so that they can hold up no handler.
         let task_pool = daemon.pool(evidence.connections());

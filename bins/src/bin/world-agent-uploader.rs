@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context as _, bail, ensure};
 use clap::Parser;
+use writ::Zoneinfo;
 use writ_bundle::ApproverKey;
 use writ_daemon::{Daemon, DaemonSettings, Process, Secret, parse_address};
 use writ_events::{Consumer, Context, HandlerSettings, OutboxSettings};
@@ -48,6 +49,8 @@ struct Settings {
     http_token_file: Option<PathBuf>,
 
     #[command(flatten)]
+    zoneinfo: Zoneinfo,
+    #[command(flatten)]
     outbox: OutboxSettings,
     #[command(flatten)]
     handlers: HandlerSettings,
@@ -60,6 +63,7 @@ fn main() -> ExitCode {
     let daemon = settings.daemon.clone();
     let daemon = if settings.once { daemon.without_listeners() } else { daemon };
     writ_daemon::run(Process::Uploader, daemon, async |daemon| {
+        settings.zoneinfo.apply()?;
         let key_file =
             settings.approver_key.as_ref().map(Secret::expose).filter(|it| !it.is_empty());
         let key = key_file.map(|file| writ::read_approver_key(file.as_ref())).transpose()?;

@@ -34,6 +34,7 @@ fn main() -> ExitCode {
 }
 
 fn run(command: commands::Command, session: &Session) -> Result<Output, Failure> {
+    session.zoneinfo().apply().map_err(Failure::of("settings"))?;
     let runtime =
         tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build();
     let runtime = runtime.map_err(Failure::of("io"))?;

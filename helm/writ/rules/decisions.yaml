@@ -67,3 +67,9 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot serve the active version of {{ $value }} of its worlds."
           runbook_url: docs/runbooks/pods.md#pod-cannot-serve
+      - alert: WritLogConflict
+        expr: writ_log_conflicts_total > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Something else has written to the decision log under the name of {{ $labels.instance }}."
+          runbook_url: docs/runbooks/pods.md#log-conflict

@@ -9,7 +9,7 @@ use futures::future::join_all;
 use sqlx::PgPool;
 use tokio::time::{sleep, timeout};
 use writ_bundle::WorldId;
-use writ_daemon::{Health, within};
+use writ_daemon::within;
 use writ_events::Listener;
 use writ_platform::changes::{self, ChangeNumber, Changes, WorldChange};
 use writ_platform::lease::{Commit, Lease};
@@ -18,7 +18,8 @@ use writ_platform::log::DecisionLog;
 use crate::clock::Moment;
 use crate::decider::Decider;
 use crate::metrics::LeaseMetrics;
-use crate::view::{View, Views, World, Worlds};
+use crate::troubles::Watch;
+use crate::view::{View, World, Worlds};
 
 const BEATS_IN_A_LEASE: u32 = 5;
 /// How soon a beat follows one that failed, or is brought forward by a waiting request.
@@ -33,13 +34,15 @@ pub struct Heartbeat {
     pool: PgPool,
     lease: Lease,
     metrics: LeaseMetrics,
+    watch: Watch,
     /// How far the view has got.
     applied: Option<ChangeNumber>,
 }
 
 impl Heartbeat {
     pub fn new(decider: Arc<Decider>, log: DecisionLog, pool: PgPool, lease: Lease) -> Self {
-        Self { decider, log, pool, lease, metrics: LeaseMetrics::register(), applied: None }
+        let (metrics, watch) = (LeaseMetrics::register(), Watch::new(decider.clone(), log.clone()));
+        Self { decider, log, pool, lease, metrics, watch, applied: None }
     }
 
     pub async fn run(&mut self, mut listener: Listener) -> Infallible {
@@ -66,6 +69,7 @@ impl Heartbeat {
             self.metrics.failures.increment(outcome.is_err().into());
 
             let pause = if failures > 0 { period.min(SOON * failures.min(8)) } else { period };
+            let pause = self.watch.next_look().map_or(pause, |soon| soon.min(pause));
             let wanted = async {
                 sleep(SOON).await;
                 self.decider.views.wanted().await;
@@ -106,7 +110,8 @@ impl Heartbeat {
         let up_to = changes.as_ref().map(|changes| changes.up_to);
         self.publish(changes, renewed).await;
 
-        let Some(up_to) = up_to else { return Ok(()) };
+        let has_news = self.lease.report(self.watch.look(self.period().min(LONGEST_WARM_UP)).await);
+        let Some(up_to) = up_to.or(since.filter(|_| has_news)) else { return Ok(()) };
         self.applied = Some(up_to);
         within(&pool, patience, async |db| self.lease.confirm(db, up_to, commit).await).await
     }
@@ -199,20 +204,5 @@ impl Heartbeat {
             newest.filter(|newest| *newest > active).and_then(preload);
         }
         let _ = timeout(self.period().min(LONGEST_WARM_UP), join_all(loads)).await;
-    }
-}
-
-/// The pod is ready whenever it would answer.
-pub async fn follow_readiness(views: &Views, health: &Health) -> Infallible {
-    // Tokio's timers stop while the machine is suspended, and the lease does not.
-    const LONGEST_SLEEP: Duration = Duration::from_secs(1);
-    let mut published = views.subscribe();
-    loop {
-        let (held, now) = (views.hold(), Moment::now());
-        health.set_ready(views.leased(&held, now).is_ok());
-        let left = held.view().map(|view| view.deadline.since(now)).filter(|left| !left.is_zero());
-        drop(held);
-        let pause = left.map_or(LONGEST_SLEEP, |left| left.min(LONGEST_SLEEP));
-        let _ = timeout(pause, published.changed()).await;
     }
 }

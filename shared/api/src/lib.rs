@@ -16,6 +16,7 @@ mod rest;
 mod seccomp;
 mod server;
 mod settings;
+mod troubles;
 mod view;
 
 pub use admission::Bucket;

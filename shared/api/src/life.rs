@@ -19,10 +19,11 @@ use writ_sandbox::Sandbox;
 use crate::admission::Gate;
 use crate::decider::Decider;
 use crate::grpc::Grpc;
-use crate::heartbeat::{Heartbeat, follow_readiness};
+use crate::heartbeat::Heartbeat;
 use crate::loader::Loader;
 use crate::rest::Rest;
 use crate::server::{Server, Tls};
+use crate::troubles::follow_readiness;
 use crate::{PodSettings, metrics, seccomp};
 
 const LONGEST_START: Duration = Duration::from_secs(15);
@@ -54,7 +55,7 @@ pub async fn serve(daemon: Daemon, settings: PodSettings) -> anyhow::Result<()> 
         Heartbeat::new(server.decider.clone(), log.clone(), pool, Lease::new(holder));
     tokio::select! {
         never = heartbeat.run(listener) => match never {},
-        never = follow_readiness(&server.decider.views, &daemon.health) => match never {},
+        never = follow_readiness(&server.decider.views, &log, &daemon.health) => match never {},
         () = drain(&daemon, &server) => {}
     }
     // A sealed log refuses every record. Only then is it safe for nothing to wait for this pod.

@@ -6,11 +6,16 @@
 pub mod platform;
 pub mod worlds;
 
-/// Declares a payload's event type, producer and audience, and the field that holds its world's id.
+/// Declares a payload's event type and version, its producer and audience, and the field that holds
+/// its world's id.
 macro_rules! event {
-    ($payload:ty, $name:literal, $source:ident -> $target:expr $(, $($world_id:ident).+)?) => {
+    (
+        $payload:ty, $name:literal $(@ $version:literal)?, $source:ident -> $target:expr
+        $(, $($world_id:ident).+)?
+    ) => {
         impl writ_events::Event for $payload {
             const TYPE: &'static str = $name;
+            $(const VERSION: i32 = $version;)?
             const SOURCE: writ_events::Context = writ_events::Context::$source;
             const TARGET: Option<writ_events::Context> = $target;
 

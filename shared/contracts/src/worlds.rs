@@ -56,8 +56,12 @@ pub struct VersionActivated {
     #[serde(flatten)]
     pub of: VersionRef,
     pub activation: Activation,
+    /// Pods must not see the activation before these signers' approvals, as a pod may trust only
+    /// one of them. A restatement names none, since it brings its version's approvals along.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub signers: Vec<String>,
 }
-event!(VersionActivated, "world_model_version_activated", Worlds -> None, of.world_id);
+event!(VersionActivated, "world_model_version_activated" @ 2, Worlds -> None, of.world_id);
 
 /// What a version holds, and how it came to be. Its size does not grow with the rules.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,9 +1,10 @@
 //! The registry of how long rows are kept, and the sweeps that follow it.
 
 use std::str::FromStr;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use metrics::{counter, describe_counter};
+use metrics::{counter, describe_counter, describe_gauge, gauge};
 use sqlx::{AssertSqlSafe, PgPool};
 use tokio_util::sync::CancellationToken;
 use writ_daemon::{STATEMENT_DEADLINE, every, parse_duration, within};
@@ -43,6 +44,10 @@ struct Policy {
     keep_seconds: f64,
     tombstone_seconds: f64,
     sweep: String,
+    /// Its sweep keeps rows for a least period, which only the database's owner sets.
+    has_floor: bool,
+    #[sqlx(skip)]
+    is_below_floor: AtomicBool,
 }
 
 pub(crate) struct Registry(Vec<Policy>);
@@ -70,7 +75,8 @@ impl Registry {
     async fn read(pool: &PgPool) -> sqlx::Result<Self> {
         let policies = sqlx::query_as(
             "SELECT name, owner, extract(epoch FROM keep)::float8 AS keep_seconds,
-                    extract(epoch FROM tombstone)::float8 AS tombstone_seconds, sweep
+                    extract(epoch FROM tombstone)::float8 AS tombstone_seconds, sweep,
+                    floor IS NOT NULL AS has_floor
              FROM core.retention_policies ORDER BY name",
         );
         within(pool, STATEMENT_DEADLINE, async |db| policies.fetch_all(db).await).await.map(Self)
@@ -128,7 +134,34 @@ impl Registry {
 }
 
 impl Policy {
+    /// Says why rows outlive their retention. The floor is read each time, since it may be moved.
+    async fn mind_floor(&self, pool: &PgPool) -> sqlx::Result<()> {
+        let floor = sqlx::query_scalar::<_, f64>(
+            "SELECT coalesce(date_part('epoch', floor), 0) FROM core.retention_policies
+             WHERE name = $1",
+        );
+        let floor = floor.bind(self.name.clone());
+        let floor = within(pool, STATEMENT_DEADLINE, async |db| floor.fetch_one(db).await).await?;
+        let asked = self.keep_seconds + self.tombstone_seconds;
+        let is_below = asked < floor;
+        describe_gauge!("writ_retention_floor_held", "1 while --retention is below its floor.");
+        gauge!("writ_retention_floor_held").set(u8::from(is_below));
+        if !self.is_below_floor.swap(is_below, Ordering::Relaxed) && is_below {
+            tracing::warn!(
+                policy = self.name,
+                asked_days = asked / 86_400.0,
+                floor_days = floor / 86_400.0,
+                "rows are kept for longer than --retention asks, since Postgres holds them to a \
+                 floor; the database's owner can lower it with: writ audit floor DURATION"
+            );
+        }
+        Ok(())
+    }
+
     async fn sweep(&self, pool: &PgPool) -> sqlx::Result<u64> {
+        if self.has_floor {
+            self.mind_floor(pool).await?;
+        }
         let counted = counter!("writ_retention_swept_rows_total", "policy" => self.name.clone());
         // Only the owner writes the registry, and a CHECK holds this to a plain function name.
         let sql = format!(

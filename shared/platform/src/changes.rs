@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use serde_json::Value;
+use serde_json::{Map, Value, json};
 use sqlx::{Connection, PgConnection};
-use writ_bundle::{Activation, Version, WorldId};
+use writ_bundle::{Activation, Sensitive, Version, WorldId};
 
 use crate::keys::{self, LiveKey};
 use crate::limits::{self, Limit};
@@ -33,6 +33,8 @@ pub struct Changes {
 pub struct WorldChange {
     /// The versions that changed. `None` is one that is no longer there.
     pub versions: Vec<(Version, Option<Standing>)>,
+    /// What those of them mark as sensitive that have been approved, revoked since or not.
+    pub marks: Vec<(Version, Sensitive)>,
     /// The active version, whether or not it changed.
     pub active: Option<Active>,
 }
@@ -92,29 +94,41 @@ pub async fn read(
     Ok(changes)
 }
 
+#[derive(sqlx::FromRow)]
+struct VersionRow {
+    org: String,
+    domain: String,
+    version: i64,
+    routed: bool,
+    approved: bool,
+    revoked: bool,
+    marks: Option<Value>,
+}
+
 async fn read_versions(
     tx: &mut PgConnection,
     since: Option<ChangeNumber>,
     worlds: &mut BTreeMap<WorldId, WorldChange>,
 ) -> sqlx::Result<()> {
-    let rows: Vec<(String, String, i64, bool, bool, bool)> = sqlx::query_as(
-        "SELECT org, domain, version,
+    let rows: Vec<VersionRow> = sqlx::query_as(
+        "SELECT org, domain, version, marks,
              EXISTS (SELECT FROM platform.module_routing r
-                     WHERE (r.org, r.domain, r.version) = (t.org, t.domain, t.version)),
+                     WHERE (r.org, r.domain, r.version) = (t.org, t.domain, t.version)) AS routed,
              EXISTS (SELECT FROM platform.approvals a
-                     WHERE (a.org, a.domain, a.version) = (t.org, t.domain, t.version)),
+                     WHERE (a.org, a.domain, a.version) = (t.org, t.domain, t.version)) AS approved,
              EXISTS (SELECT FROM platform.revocations v
-                     WHERE (v.org, v.domain, v.version) = (t.org, t.domain, t.version))
+                     WHERE (v.org, v.domain, v.version) = (t.org, t.domain, t.version)) AS revoked
          FROM (
              SELECT org, domain, version FROM platform.routing_changes WHERE change > $1
              UNION SELECT org, domain, version FROM platform.module_routing WHERE $1 IS NULL
              UNION SELECT org, domain, version FROM platform.revocations WHERE $1 IS NULL
-         ) t",
+         ) t
+         LEFT JOIN platform.sensitive_marks USING (org, domain, version)",
     )
     .bind(since)
     .fetch_all(tx)
     .await?;
-    for (org, domain, version, routed, approved, revoked) in rows {
+    for VersionRow { org, domain, version, routed, approved, revoked, marks } in rows {
         let Ok(world) = WorldId::new(org, domain) else { continue };
         let standing = match (routed, approved, revoked) {
             (_, _, true) => Some(Standing::Revoked),
@@ -127,8 +141,21 @@ async fn read_versions(
         if version > 0 {
             change.versions.push((Version::from_sql(version), standing));
         }
+        if let Some(marks) = marks.filter(|_| approved) {
+            change.marks.push((Version::from_sql(version), decode_marks(&marks)));
+        }
     }
     Ok(())
+}
+
+/// Of marks in a later release's format, each attribute that holds one is withheld whole.
+fn decode_marks(marks: &Value) -> Sensitive {
+    let whole = || {
+        let names = marks.as_object().into_iter().flat_map(Map::keys);
+        let whole: Map<_, _> = names.map(|name| (name.clone(), json!({"path": name}))).collect();
+        serde_json::from_value(whole.into()).unwrap_or_default()
+    };
+    serde::Deserialize::deserialize(marks).unwrap_or_else(|_| whole())
 }
 
 #[derive(sqlx::FromRow)]

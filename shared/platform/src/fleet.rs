@@ -1,10 +1,12 @@
 //! The pods as an operator sees them: each one's lease and progress.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 use sqlx::{PgConnection, PgPool};
+use writ_bundle::WorldId;
 use writ_daemon::lend;
 
 use crate::lease::OnLeaseExpiry;
@@ -49,6 +51,17 @@ pub struct PodStatus {
     pub lease_left_seconds: f64,
     pub confirmed_change: i64,
     pub changes_behind: i64,
+    /// The newest module ABI that it runs.
+    pub abi: i32,
+    /// The version of its time zone database. A 0.1 pod does not say.
+    pub zoneinfo: Option<String>,
+    /// For each world whose active version it refuses, the refusal's reason.
+    #[sqlx(json)]
+    pub unservable: BTreeMap<String, serde_json::Value>,
+    /// Why its decision log is not being written.
+    pub log_fault: Option<String>,
+    /// It refuses every decision with `LOG_FULL`.
+    pub log_full: bool,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -79,18 +92,40 @@ pub async fn list(pool: &PgPool) -> sqlx::Result<Vec<PodStatus>> {
     .await
 }
 
-/// Each pod with a lease that trusts no signer of some active version, with those worlds.
-pub async fn distrusting(pool: &PgPool) -> sqlx::Result<Vec<(String, Vec<String>)>> {
+/// A pod that holds its lease and refuses some worlds' active versions for one reason.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, sqlx::FromRow)]
+pub struct Refusing {
+    pub pod: String,
+    pub reason: String,
+    /// As `org/domain`.
+    pub worlds: Vec<String>,
+}
+
+/// Those of one world, or of all. A 0.1 pod reports nothing, so the keys in its row speak for it.
+pub async fn refusing(
+    connection: &mut PgConnection,
+    world: Option<&WorldId>,
+) -> sqlx::Result<Vec<Refusing>> {
     sqlx::query_as(
-        "SELECT id, array_agg(org || '/' || domain ORDER BY org, domain)
-         FROM platform.pods, platform.world_model_active_version active
-         WHERE expires_at > now() AND version IS NOT NULL AND NOT EXISTS (
-             SELECT FROM platform.approvals
-             WHERE (org, domain, version) = (active.org, active.domain, active.version)
-               AND signer = ANY (trusted_keys))
-         GROUP BY id ORDER BY id",
+        "WITH live AS (SELECT * FROM platform.pods WHERE expires_at > now()),
+         faults (pod, reason, world) AS (
+             SELECT id, coalesce(value, ''), key FROM live, jsonb_each_text(unservable)
+             WHERE $1::text IS NULL OR key = $1 || '/' || $2
+             UNION
+             SELECT id, 'APPROVAL_INVALID', org || '/' || domain
+             FROM live, platform.world_model_active_version active
+             WHERE ($1::text IS NULL OR (org, domain) = ($1, $2)) AND version IS NOT NULL
+               AND NOT EXISTS (
+                   SELECT FROM platform.approvals
+                   WHERE (org, domain, version) = (active.org, active.domain, active.version)
+                     AND signer = ANY (trusted_keys))
+         )
+         SELECT pod, reason, array_agg(world ORDER BY world) AS worlds
+         FROM faults GROUP BY pod, reason ORDER BY pod, reason",
     )
-    .fetch_all(&mut *lend(pool).await?)
+    .bind(world.map(WorldId::org))
+    .bind(world.map(WorldId::domain))
+    .fetch_all(connection)
     .await
 }
 

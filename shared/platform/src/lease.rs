@@ -1,13 +1,16 @@
 //! A pod's row in `platform.pods`: renewing it, recording progress, and giving it up.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
 use serde::Serialize;
 use sqlx::PgConnection;
+use sqlx::types::Json;
 
 use crate::changes::ChangeNumber;
+use crate::log::LogHealth;
 
 /// What a pod does once it has gone a whole lease without confirming its routing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, sqlx::Type)]
@@ -47,6 +50,14 @@ pub struct Holder {
     pub trusted_keys: Vec<String>,
 }
 
+/// What keeps a pod from answering, though it holds its lease.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Troubles {
+    /// For each `org/domain` whose active version it refuses, the refusal's reason.
+    pub unservable: BTreeMap<String, &'static str>,
+    pub log: LogHealth,
+}
+
 /// Whether a write to the row waits for the disk, and for a synchronous standby.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Commit {
@@ -71,11 +82,28 @@ pub struct Lease {
     attempted: i64,
     /// The count as the last write left it.
     seen: i64,
+    troubles: Troubles,
+    /// The row may not hold `troubles` yet.
+    has_news: bool,
 }
 
 impl Lease {
     pub fn new(holder: Holder) -> Self {
-        Self { holder, acknowledged: 0, attempted: 0, seen: 0 }
+        Self {
+            holder,
+            acknowledged: 0,
+            attempted: 0,
+            seen: 0,
+            troubles: Troubles::default(),
+            has_news: false,
+        }
+    }
+
+    /// Sets what each confirmation reports from now on. True until one has.
+    pub fn report(&mut self, troubles: Troubles) -> bool {
+        self.has_news |= troubles != self.troubles;
+        self.troubles = troubles;
+        self.has_news
     }
 
     pub fn holder(&self) -> &Holder {
@@ -93,8 +121,9 @@ impl Lease {
         // that finds history lost leaves the count alone: its own reply may get lost too.
         let (beats, confirmed): (i64, ChangeNumber) = sqlx::query_as(
             "INSERT INTO platform.pods AS pod
-                 (id, address, release, on_lease_expiry, trusted_keys, renewed_at, expires_at, beats)
-             VALUES ($1, $2, $3, $4, $9, now(), now() + make_interval(secs => $5), 0)
+                 (id, address, release, on_lease_expiry, trusted_keys, renewed_at, expires_at, beats,
+                  abi, zoneinfo)
+             VALUES ($1, $2, $3, $4, $9, now(), now() + make_interval(secs => $5), 0, $10, $11)
              ON CONFLICT (id) DO UPDATE
              SET renewed_at = greatest(pod.renewed_at, excluded.renewed_at),
                  expires_at = greatest(pod.expires_at, excluded.expires_at),
@@ -111,6 +140,8 @@ impl Lease {
         .bind(self.attempted)
         .bind(commit == Commit::Quick)
         .bind(&self.holder.trusted_keys)
+        .bind(writ_bundle::abi::VERSION.cast_signed())
+        .bind(writ_sandbox::zones::version())
         .fetch_one(connection)
         .await?;
         let history_lost = self.acknowledged > 0 && beats != self.attempted;
@@ -131,7 +162,8 @@ impl Lease {
         // A change can be visible before a standby has it. Waiting for this commit then makes sure
         // that no fail-over takes back what has been confirmed.
         let updated = sqlx::query(
-            "UPDATE platform.pods SET confirmed_change = $2, beats = $4
+            "UPDATE platform.pods
+             SET confirmed_change = $2, beats = $4, unservable = $6, log_fault = $7, log_full = $8
              WHERE id = $1 AND beats BETWEEN $3 AND $4
              RETURNING CASE WHEN $5 AND current_setting('synchronous_standby_names') = ''
                  THEN set_config('synchronous_commit', 'off', true) END",
@@ -141,10 +173,15 @@ impl Lease {
         .bind(self.seen)
         .bind(self.attempted)
         .bind(commit == Commit::Quick)
+        .bind(Json(&self.troubles.unservable))
+        .bind(&self.troubles.log.fault)
+        .bind(self.troubles.log.is_full)
         .execute(connection)
         .await?;
         if updated.rows_affected() > 0 {
             self.wrote(self.attempted, commit);
+            // A crash may lose a quick commit, so the next durable one repeats the news.
+            self.has_news &= commit == Commit::Quick;
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! Why something could not be done to a world.
 
 use uuid::Uuid;
-use writ_bundle::{Version, WorldId};
+use writ_bundle::{Activation, Version, WorldId};
 use writ_compiler::CompileError;
 use writ_events::{HandlerError, PublishError};
 use writ_store::StoreError;
@@ -34,10 +34,21 @@ pub enum WorldsError {
     #[error("{0} has no active version; run: writ activate {0} VERSION")]
     NothingActive(WorldId),
     #[error(
-        "{world} has no version below {active} that was once active and is not revoked; pick one \
-         from `writ versions {world}` and activate it"
+        "{world} has no version below {active} that was once active, is not revoked and has not \
+         been rolled back from; pick one from `writ versions {world}` and activate it"
     )]
     NothingToRollBackTo { world: WorldId, active: Version },
+    #[error(
+        "{world} version {version} is not activated, since pods would refuse its requests: {}; to \
+         activate it all the same, add --force",
+        obstacles.join(", and ")
+    )]
+    WouldNotServe { world: WorldId, version: Version, obstacles: Vec<String> },
+    #[error(
+        "{world} is at activation {found}, not {expected}, so nothing was changed; see what has \
+         happened since with: writ versions {world}"
+    )]
+    OtherActivation { world: WorldId, expected: Activation, found: Activation },
     #[error(
         "{world} version {version} is published but not approved, since it holds accepted \
          candidates that are not in your files; review them with `writ approve {world} \
@@ -89,12 +100,15 @@ impl WorldsError {
             Self::StillActive { .. } => "active",
             Self::NothingActive(_) => "no_active_version",
             Self::NothingToRollBackTo { .. } => "no_earlier_version",
+            Self::WouldNotServe { .. } => "would_not_serve",
             Self::CandidatesUnreviewed { .. } => "candidates_unreviewed",
             Self::BadObject { .. }
             | Self::NotReproducible { .. }
             | Self::Store(StoreError::Conflict { .. }) => "integrity",
             Self::TooLarge { .. } => "too_large",
-            Self::AlreadyAdopted { .. } | Self::Overtaken(_) => "conflict",
+            Self::AlreadyAdopted { .. } | Self::OtherActivation { .. } | Self::Overtaken(_) => {
+                "conflict"
+            }
             Self::Store(_) | Self::Event(_) | Self::Database(_) => "database",
             Self::Interrupted(_) => "internal",
         }

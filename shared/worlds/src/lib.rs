@@ -1,6 +1,7 @@
 //! The worlds context: it publishes, approves, activates and revokes versions, takes in rule
 //! candidates, watches source folders and reports on them. It touches the `worlds` schema, the
-//! object store and the outbox, and hears of the platform only by event.
+//! object store and the outbox, and hears of the platform by event. It also asks what the live
+//! pods trust and can run.
 //!
 //! Internal to Writ: this crate has no stable API.
 
@@ -20,7 +21,7 @@ pub use records::history::{Entry, Operation};
 pub use records::overlays::{Overlay, OverlayState, overlaid_sources};
 pub use records::versions::referenced_objects;
 pub use release::{
-    Activated, Approved, Catalogue, LatestChange, Published, Restored, Review, Revoked,
+    Activated, Approved, Catalogue, Guards, LatestChange, Published, Restored, Review, Revoked,
     VersionSummary, restored,
 };
 

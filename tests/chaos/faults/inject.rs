@@ -32,6 +32,7 @@ impl Injection<'_> {
             Kind::Strand => self.strand().await,
             Kind::Crash => self.crash().await,
             Kind::FailOver => self.fail_over().await,
+            Kind::Switchover => self.switch_over().await,
             Kind::Wipe | Kind::Corrupt | Kind::Unwritable => self.on_disk().await,
             Kind::Redeliver | Kind::Reorder => {
                 let _turn = self.rig.database.turn.lock().await;
@@ -126,6 +127,16 @@ impl Injection<'_> {
         self.hold().await;
         standby.promote().await;
         self.rig.database.switch_to(standby);
+    }
+
+    /// Daemons connect to the old primary meanwhile, and nothing ever ends those connections.
+    async fn switch_over(&self) {
+        let _turn = self.rig.database.turn.lock().await;
+        let primary = self.rig.database.primary();
+        let standby = primary.synchronous_standby().await;
+        primary.switch_over_to(&standby).await;
+        self.hold().await;
+        self.rig.database.move_to(standby);
     }
 
     async fn on_disk(&self) {

@@ -37,6 +37,8 @@ pub enum Kind {
     Crash,
     /// Postgres crashes, and a synchronous standby takes over
     FailOver,
+    /// A standby takes over, and the old primary is back as a standby before the address moves
+    Switchover,
     /// A pod's disk cache vanishes
     Wipe,
     /// Its files get wrong bytes, or those of another version

@@ -46,7 +46,9 @@ fn target_of(kind: Kind, soak: bool, dice: &mut StdRng) -> Target {
     let mut replicas =
         [PODS, PODS, PODS, RELAYS, PROJECTORS, UPLOADERS].choose(dice).unwrap().clone();
     match kind {
-        Kind::Crash | Kind::FailOver | Kind::Redeliver | Kind::Reorder => return Target::Postgres,
+        Kind::Crash | Kind::FailOver | Kind::Switchover | Kind::Redeliver | Kind::Reorder => {
+            return Target::Postgres;
+        }
         Kind::Outage => return *[Target::Relays, Target::Projectors].choose(dice).unwrap(),
         Kind::Wipe | Kind::Corrupt | Kind::Unwritable => replicas = PODS,
         Kind::Kill => replicas.start += usize::from(soak),

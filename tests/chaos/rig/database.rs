@@ -25,6 +25,8 @@ pub struct Database {
     password: String,
     db: TestDb,
     primary: RefCell<Arc<TestPostgres>>,
+    /// The primary before the last switchover, which goes on as a standby.
+    demoted: RefCell<Option<Arc<TestPostgres>>>,
 }
 
 impl Database {
@@ -39,7 +41,8 @@ impl Database {
             let allow = format!("ALTER ROLE {role} LOGIN PASSWORD '{password}'");
             pool.execute(AssertSqlSafe(allow)).await.unwrap();
         }
-        Self { link, turn: Mutex::new(()), pool, direct, password, db, primary: primary.into() }
+        let (primary, demoted) = (primary.into(), RefCell::default());
+        Self { link, turn: Mutex::new(()), pool, direct, password, db, primary, demoted }
     }
 
     pub fn url(&self, role: &str, link: &Link) -> String {
@@ -58,6 +61,13 @@ impl Database {
         self.link.proxy.redirect(server.address());
         self.direct.redirect(server.address());
         self.primary.replace(server);
+    }
+
+    /// As [`Self::switch_to`], but the daemons' open connections stay where they are.
+    pub fn move_to(&self, server: Arc<TestPostgres>) {
+        self.link.proxy.move_to(server.address());
+        self.direct.redirect(server.address());
+        self.demoted.replace(Some(self.primary.replace(server)));
     }
 
     /// It fails while Postgres is away.

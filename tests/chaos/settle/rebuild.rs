@@ -5,7 +5,8 @@ use crate::history::{Event, Tables};
 use crate::load::WATCHED;
 use crate::rig::Rig;
 
-const PROJECTIONS: [&str; 5] = [
+const PROJECTIONS: [&str; 6] = [
+    "platform.sensitive_marks",
     "platform.module_routing",
     "platform.approvals",
     "platform.revocations",

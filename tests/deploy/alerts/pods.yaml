@@ -108,3 +108,18 @@ tests:
               summary: a cannot serve the active version of 2 of its worlds.
               runbook_url: docs/runbooks/pods.md#pod-cannot-serve
       - {alertname: WritPodCannotServe, eval_time: 7m}
+
+  - name: a conflict in the log pages at once, and until the pod is replaced
+    interval: 1m
+    input_series:
+      - {series: 'writ_log_conflicts_total{instance="a"}', values: 0 0 1 1 0}
+    alert_rule_test:
+      - {alertname: WritLogConflict, eval_time: 1m}
+      - alertname: WritLogConflict
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: Something else has written to the decision log under the name of a.
+              runbook_url: docs/runbooks/pods.md#log-conflict
+      - {alertname: WritLogConflict, eval_time: 4m}

@@ -61,6 +61,67 @@ async fn a_backtest_reports_exactly_the_decisions_that_would_change() {
     shop.json_with_exit(2, &format!("backtest {WORLD} 2 --max-changed 101%")).await;
 }
 
+#[tokio::test]
+async fn a_backtest_tells_of_changed_work_frames_and_of_having_seen_little() {
+    let shop = Shop::open(&[]).await;
+    let framed = |rest: &str| source(100).replace("reason: Over the limit.", rest);
+    let backtest = async |code, flags: &str| {
+        shop.json_with_exit(code, &format!("backtest {WORLD} {flags}")).await
+    };
+    shop.system
+        .release("shop", &framed("allow: [ask, wait], outputs: {most: '100', unit: \"'EUR'\"}"))
+        .await;
+
+    let empty = backtest(0, "2 --max-changed 0").await;
+    assert!(empty["warnings"][0].as_str().unwrap().contains("nothing was replayed"), "{empty}");
+    for least in ["1", "1%"] {
+        assert_eq!(backtest(1, &format!("2 --min-replayed {least}")).await["passed"], false);
+    }
+
+    let ids = shop.caller().pay(1..=120).await;
+    shop.caller().decide(&question("verify", json!({"amount": 2, "iban": "7"}))).await;
+    shop.until_logged(121).await;
+    assert_eq!(
+        shop.publish(&framed("allow: [ask], outputs: {most: '99', unit: \"'EUR'\"}")).await,
+        3
+    );
+    let report = backtest(0, "3 --max-changed 0").await;
+    let change = json!({
+        "action": "pay", "from_rule": "too-much", "to_rule": "too-much", "count": 20,
+        "parts": ["allowed_actions", "outputs.most"], "sample_decision_ids": ids[100..103],
+    });
+    let frames = json!({"compared": 120, "changed": 20, "only_other_rule": 0, "changes": [change]});
+    assert_eq!((&report["changed"], &report["work_frames"]), (&json!(0), &frames));
+    assert_eq!(report["warnings"], json!([]));
+    let text = shop.text(&format!("backtest {WORLD} 3")).await;
+    assert!(text.contains("another work frame: 20") && !text.contains("changes none"), "{text}");
+    backtest(1, "3 --max-changed 19 --changes any").await;
+    backtest(0, "3 --max-changed 20 --changes any --min-replayed 120").await;
+    backtest(1, "3 --min-replayed 100%").await;
+    backtest(0, "3 --min-replayed 99%").await;
+    backtest(2, "3 --changes any").await;
+
+    // The order of a list is no change, and another rule's id is one.
+    let reordered = framed("allow: [wait, ask], outputs: {most: '100', unit: \"'EUR'\"}");
+    shop.publish(&reordered).await;
+    backtest(0, "4 --max-changed 0 --changes any").await;
+    shop.publish(&reordered.replace("too-much", "over")).await;
+    assert_eq!(
+        backtest(1, "5 --max-changed 0 --changes any").await["work_frames"]["only_other_rule"],
+        20
+    );
+
+    // With the bundle that decided gone, nobody knows what its callers were told.
+    shop.execute(
+        "DELETE FROM core.object_store WHERE key IN (
+             SELECT 'modules/' || (actions ->> 'pay') || '.bundle'
+             FROM platform.module_routing WHERE version = 2)",
+    )
+    .await;
+    backtest(0, "4 --max-changed 0").await;
+    assert_eq!(backtest(1, "4 --max-changed 0 --changes any").await["work_frames"]["compared"], 0);
+}
+
 async fn until_status(shop: &Shop, id: &str, status: &str) -> Value {
     eventually_some(&format!("the task is {status}"), async || {
         Some(shop.json(&format!("tasks show {id}")).await).filter(|task| task["status"] == status)

@@ -4,6 +4,7 @@ mod audit;
 mod backtest;
 mod card;
 mod feedback;
+mod log_faults;
 mod pod_deaths;
 mod secrets;
 mod shop;

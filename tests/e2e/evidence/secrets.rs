@@ -7,9 +7,9 @@ use axum::body::Bytes;
 use serde_json::json;
 use sqlx::{AssertSqlSafe, PgPool};
 use tokio::net::TcpListener;
-use writ_testkit::eventually;
+use writ_testkit::{eventually, eventually_some};
 
-use super::shop::{Shop, WORLD, id_of, question};
+use super::shop::{Shop, WORLD, id_of, question, source};
 use crate::harness::{self, Client};
 
 const SECRET: &str = "PLANTED-7731";
@@ -106,4 +106,66 @@ async fn a_sensitive_value_is_in_no_row_log_span_or_diagnostic() {
     {
         assert!(!text.contains(SECRET), "it is in the {place}");
     }
+}
+
+#[tokio::test]
+async fn what_a_later_approved_version_marks_is_withheld_after_a_rollback_and_when_pinned() {
+    let mut shop = Shop::open(&[]).await;
+    let with = |attributes: &str| {
+        source(100).replace("  amount: int\n", &format!("  amount: int\n{attributes}"))
+    };
+    let tax_id = "  tax_id: {type: string, optional: true, sensitive: true}\n";
+    let payee = "  payee: {type: object, optional: true, fields: {name: string, pin: {type: string, sensitive: true}}}\n";
+    shop.system.release("shop", &with(tax_id)).await;
+    shop.system.release("shop", &with(payee)).await;
+    shop.publish(&with("  note: {type: string, optional: true, sensitive: true}\n")).await;
+
+    let context = json!({"amount": 5, "iban": "1", "tax_id": "2", "payee": {"name": "n", "pin": "3"}, "note": "4"});
+    let logged = async |shop: &Shop, pin: u64| {
+        let mut asked = harness::question(WORLD, "pay", context.clone());
+        asked.world_model_version = pin;
+        let client = Client::new(shop.pod.grpc, &shop.system.api_key);
+        let over_grpc = client.decide(asked).await.unwrap().metadata.decision_id;
+        let mut asked = question("pay", context.clone());
+        asked["world_model_version"] = json!(pin);
+        let over_http = id_of(&shop.caller().decide(&asked).await);
+        shop.system.settled().await;
+        let mut records = Vec::new();
+        for id in [over_grpc, over_http] {
+            let show = ["audit", "show", &id, "--json"];
+            let found = async || Some(shop.system.cli.run(&show).await).filter(|run| run.code == 0);
+            let record = eventually_some("it is logged", found).await.json();
+            let mut withheld: Vec<String> =
+                serde_json::from_value(record["withheld"].clone()).unwrap();
+            withheld.sort();
+            let (context, replay) = (&record["context"], &record["replay"]["result"]);
+            records.push(json!([
+                withheld,
+                context["tax_id"],
+                context["payee"],
+                context["note"],
+                replay
+            ]));
+        }
+        assert_eq!(records[0], records[1]);
+        records.remove(0)
+    };
+    // Version 3 has dropped `tax_id`, and nobody has approved the mark on `note`.
+    assert_eq!(
+        logged(&shop, 0).await,
+        json!([["iban", "payee.pin"], "2", {"name": "n"}, "4", "same"])
+    );
+    let all = json!([["iban", "payee.pin", "tax_id"], null, {"name": "n"}, "4", "same"]);
+    assert_eq!(logged(&shop, 1).await, all);
+
+    for command in ["rollback", "rollback"] {
+        shop.json(&format!("{command} {WORLD} --wait")).await;
+        assert_eq!(logged(&shop, 0).await, all);
+    }
+    for version in [2, 3] {
+        shop.json(&format!("revoke {WORLD} {version} --wait")).await;
+    }
+    shop.pod.stop().await;
+    shop.pod.start().await;
+    assert_eq!(logged(&shop, 0).await, all, "a revoked version's marks still count");
 }

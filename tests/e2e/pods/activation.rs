@@ -40,9 +40,15 @@ impl<'a> Operator<'a> {
             assert_eq!(waited["activation"], number);
             return serde_json::from_value(waited["pods"].clone()).unwrap();
         }
-        let activation = self.worlds.activate(&world, version).await.unwrap().activation;
+        let activation =
+            self.worlds.activate(&world, version, Default::default()).await.unwrap().activation;
         assert_eq!(activation.0, number);
-        let change = Change::World { world, activation: Some(activation), revoked: Vec::new() };
+        let change = Change::World {
+            world,
+            activation: Some(activation),
+            signers: Vec::new(),
+            revoked: Vec::new(),
+        };
         wait(&self.platform, &change, DEADLINE, |_| ()).await.unwrap().pods
     }
 }

@@ -16,4 +16,5 @@ mod rates;
 mod resync;
 mod sandbox;
 mod shutdown;
-mod tls;
+pub mod tls;
+mod unservable;

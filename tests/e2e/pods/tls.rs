@@ -1,36 +1,34 @@
-//! TLS towards clients, and towards Postgres.
+//! TLS towards clients.
 
 use std::sync::Arc;
 
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use sqlx::Executor;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
-use writ_bundle::ApproverKey;
-use writ_testkit::{TestPostgres, eventually};
+use writ_testkit::eventually;
 
 use super::fixture::{WORLD, open};
 use crate::harness::{Cli, Daemon, System, get};
 
-struct Authority(CertifiedIssuer<'static, KeyPair>);
+pub struct Authority(pub CertifiedIssuer<'static, KeyPair>);
 
 /// A certificate for 127.0.0.1 and its key, as PEM.
-struct Identity {
-    cert: String,
-    key: String,
+pub struct Identity {
+    pub cert: String,
+    pub key: String,
 }
 
 impl Authority {
-    fn new() -> Self {
+    pub fn new() -> Self {
         let mut params = CertificateParams::default();
         params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
         params.distinguished_name.push(rcgen::DnType::CommonName, "authority");
         Self(CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap())
     }
 
-    fn issue(&self) -> Identity {
+    pub fn issue(&self) -> Identity {
         let (params, key) =
             (CertificateParams::new(["127.0.0.1".into()]).unwrap(), KeyPair::generate().unwrap());
         Identity { cert: params.signed_by(&key, &self.0).unwrap().pem(), key: key.serialize_pem() }
@@ -110,38 +108,4 @@ async fn both_ports_speak_tls_ask_for_a_client_certificate_and_follow_their_file
     assert!(!decides(&known).await);
     file("ca", &new.0.pem());
     assert!(decides(&known).await);
-}
-
-#[tokio::test]
-async fn a_pod_reaches_postgres_over_tls_and_only_one_that_it_trusts() {
-    let db = TestPostgres::new().await.database().await;
-    let (owner, authority, folder) = (db.owner_pool(), Authority::new(), Cli::new());
-    let Identity { cert, key } = authority.issue();
-    for (name, pem) in [("server.crt", cert), ("server.key", key)] {
-        // The server writes its own files, since it may run as another user.
-        let write = format!(
-            "COPY (SELECT string_to_table('{pem}', chr(10))) TO PROGRAM 'umask 077; cat > {name}'"
-        );
-        owner.execute(sqlx::AssertSqlSafe(write)).await.unwrap();
-    }
-    owner.execute("ALTER SYSTEM SET ssl = on").await.unwrap();
-    owner.execute("SELECT pg_reload_conf()").await.unwrap();
-    let is_on = async || {
-        sqlx::query_scalar::<_, String>("SHOW ssl").fetch_one(&owner).await.unwrap() == "on"
-    };
-    eventually("Postgres takes TLS", is_on).await;
-
-    let pod = |name: &str, trusted: &Authority| {
-        let root = folder.write(name, trusted.0.pem());
-        let url = format!("{}?sslmode=verify-full&sslrootcert={}", db.url(), root.display());
-        Daemon::new("api-pod", &url).with("trusted-keys", ApproverKey::generate().public_key())
-    };
-    let _trusting = pod("right", &authority).started().await;
-    let all_encrypted = "SELECT bool_and(ssl) FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE application_name = 'api-pod'";
-    assert!(sqlx::query_scalar::<_, bool>(all_encrypted).fetch_one(&owner).await.unwrap());
-
-    let mut wary = pod("wrong", &Authority::new());
-    wary.spawn();
-    eventually("the pod names the cause", async || wary.log().contains("certificate")).await;
-    assert!(!wary.is_ready().await);
 }

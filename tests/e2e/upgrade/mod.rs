@@ -64,6 +64,10 @@ async fn take_over(folder: &Path) {
     let advice = "never edit a released migration; for an unreleased one run: make upgrade-dump";
     assert_eq!(migrated.code, 0, "{}: {}{advice}", folder.display(), migrated.stderr);
 
+    let marked = "SELECT count(*) FROM platform.sensitive_marks WHERE marks ? 'iban'";
+    let marked = sqlx::query_scalar::<_, i64>(marked).fetch_one(&db.owner_pool()).await;
+    assert_eq!(marked.unwrap(), 3, "the old versions' marks are known before any daemon runs");
+
     // Retention would otherwise prune the log once the dump is old enough.
     let system = System::start_on(db, &[("retention", "decision_log=36500d")]).await;
     let trusted = format!("{},{}", facts.public_key, system.public_key);

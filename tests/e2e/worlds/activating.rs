@@ -54,6 +54,49 @@ async fn a_rollback_skips_what_was_never_active_or_is_revoked() {
 }
 
 #[tokio::test]
+async fn a_rollback_skips_what_was_rolled_back_from_until_that_is_activated_again() {
+    let desk = Desk::new().await;
+    let rollback = async || desk.run(&format!("rollback {SHOP}")).await["version"].clone();
+    let activate = async |version: u32| desk.run(&format!("activate {SHOP} {version}")).await;
+    desk.release(100).await;
+    desk.release(200).await;
+    assert_eq!(rollback().await, 1);
+    desk.release(300).await;
+    assert_eq!(rollback().await, 1, "2 is known to be bad");
+
+    activate(2).await;
+    activate(3).await;
+    assert_eq!(rollback().await, 2, "someone has chosen it since");
+
+    // Going back by hand is a rollback too, and a restore forgets none.
+    activate(1).await;
+    desk.run("restored").await;
+    activate(3).await;
+    assert_eq!(rollback().await, 1);
+}
+
+#[tokio::test]
+async fn with_expect_activation_a_retry_does_not_move_twice() {
+    let desk = Desk::new().await;
+    for limit in [100, 200, 300] {
+        desk.release(limit).await;
+    }
+    let rollback = format!("rollback {SHOP} --expect-activation 3");
+    let (one, other) = tokio::join!(desk.run(&rollback), desk.run(&rollback));
+    assert_eq!([pointer(&one), pointer(&other)], [[2, 4]; 2]);
+    assert_ne!(one["changed"], other["changed"]);
+    desk.refused(&format!("rollback {SHOP} --expect-activation 2"), "conflict").await;
+    desk.refused(&format!("activate {SHOP} 3 --expect-activation 3"), "conflict").await;
+
+    let activate = format!("activate {SHOP} 3 --expect-activation 4");
+    for _ in 0..2 {
+        assert_eq!(pointer(&desk.run(&activate).await), [3, 5]);
+    }
+    desk.refused(&rollback, "conflict").await;
+    desk.refused(&format!("rollback {SHOP} --expect-activation 4"), "conflict").await;
+}
+
+#[tokio::test]
 async fn a_change_that_is_not_confirmed_exits_with_3_and_says_what_was_done() {
     let desk = Desk::new().await;
     desk.save(100);
@@ -103,13 +146,15 @@ async fn a_resync_restates_each_version_as_its_events_told_it() {
         ))
         .await
     };
+    let mut active = sent("activated", 2).await;
+    assert_eq!(active.as_object_mut().unwrap().remove("signers"), Some(json!([desk.public_key])));
     for version in [1, 2] {
         let expected = json!({
             "published": sent("version_published", version).await,
             "approvals": [sent("approved", version).await],
             "revocation": sent("revoked", version).await,
             "card": sent("card.published", version).await,
-            "active": sent("activated", 2).await,
+            "active": active,
         });
         assert_eq!(sent("restated", version).await, expected);
     }

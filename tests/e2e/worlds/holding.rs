@@ -40,6 +40,29 @@ async fn a_rollback_holds_across_a_restart_and_an_upgrade_until_the_source_chang
 }
 
 #[tokio::test]
+async fn with_hold_not_even_a_changed_source_goes_live_until_a_person_activates() {
+    let desk = Desk::new().await;
+    for limit in [10, 20, 30] {
+        desk.release(limit).await;
+    }
+    let uploader = desk.uploader("shop").started().await;
+    assert_eq!(desk.run(&format!("rollback {SHOP} --hold")).await["held_until_activated"], true);
+    // Neither of these lifts it.
+    desk.run(&format!("revoke {SHOP} 3")).await;
+    desk.run(&format!("rollback {SHOP}")).await;
+
+    desk.save(40);
+    until_logged(&uploader, HELD, 1).await;
+    assert_eq!(desk.pointers("shop").await, [4, 1]);
+    assert!(desk.text(&format!("versions {SHOP}")).await.contains("until `writ activate` is run"));
+
+    desk.run(&format!("approve {SHOP} 4")).await;
+    assert_eq!(desk.run(&format!("activate {SHOP} 4")).await["held_until_activated"], false);
+    desk.save(50);
+    desk.until_pointers("shop", [5, 5]).await;
+}
+
+#[tokio::test]
 async fn what_an_operator_did_while_no_uploader_ran_holds_too() {
     let desk = Desk::new().await;
     desk.release(10).await;

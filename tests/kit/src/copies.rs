@@ -54,6 +54,14 @@ impl TestPostgres {
         assert!(promoted.await.unwrap(), "the standby was not promoted");
     }
 
+    /// Stops this primary, promotes `standby`, and starts again as a standby that takes logins.
+    pub async fn switch_over_to(&self, standby: &Self) {
+        self.stop().await;
+        standby.promote().await;
+        fs::write(self.folder.path().join(CLUSTER).join("data/standby.signal"), "").unwrap();
+        self.start().await;
+    }
+
     async fn copy(&self, flags: &[&str]) -> Arc<Self> {
         let folder = new_folder();
         let (from, to) = (self.folder.path().join(CLUSTER), folder.path().join(CLUSTER));

@@ -99,10 +99,15 @@ impl Proxy {
         (state.arrivals, state.delay) = (Arrivals::Forwarded, Duration::ZERO);
     }
 
-    /// Sends new connections elsewhere, and resets the open ones.
-    pub fn redirect(&self, target: SocketAddr) {
+    /// Sends new connections elsewhere and leaves the open ones, as when a name's address changes.
+    pub fn move_to(&self, target: SocketAddr) {
         assert!(target.ip().is_loopback(), "faults are injected on loopback only");
         self.state.lock().target = target;
+    }
+
+    /// Sends new connections elsewhere, and resets the open ones.
+    pub fn redirect(&self, target: SocketAddr) {
+        self.move_to(target);
         self.reset();
     }
 }

@@ -99,6 +99,7 @@ async fn start(
         approver_file: &approver_file,
         approver,
         generation,
+        zoneinfo: session.zoneinfo().folder(),
     };
     for service in plan.services(folder, &args.worlds, &shared)? {
         supervisor.start(service)?;

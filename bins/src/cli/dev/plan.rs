@@ -64,6 +64,7 @@ pub struct Shared<'a> {
     pub approver: PublicKey,
     /// The current one, unless the variable names another.
     pub generation: String,
+    pub zoneinfo: Option<PathBuf>,
 }
 
 pub struct Plan {
@@ -107,6 +108,7 @@ impl Plan {
             }
             command.env("WRIT_DATABASE_URL", shared.database_url.expose());
             command.env("WRIT_GENERATION", &shared.generation);
+            command.envs(shared.zoneinfo.iter().map(|folder| ("WRIT_ZONEINFO", folder)));
             let Addresses { grpc, ops, http } = addresses;
             for (variable, address) in
                 [("WRIT_GRPC_LISTEN", grpc), ("WRIT_OPS_LISTEN", ops), ("WRIT_HTTP_LISTEN", http)]

@@ -10,6 +10,15 @@ pub struct Server {
     pub connections: i64,
     pub max_connections: i64,
     pub notification_queue: f64,
+    /// Quoted for SQL.
+    pub database: String,
+    pub encoding: String,
+    /// The server's default, not this session's.
+    pub isolation: String,
+    /// `synchronous_commit` is off.
+    pub commits_early: bool,
+    /// Members of Writ's roles that have it off as a setting of their own.
+    pub roles_committing_early: Vec<String>,
 }
 
 pub async fn server(pool: &PgPool) -> sqlx::Result<Server> {
@@ -18,9 +27,60 @@ pub async fn server(pool: &PgPool) -> sqlx::Result<Server> {
                 current_setting('transaction_read_only')::boolean AS is_read_only,
                 (SELECT sum(numbackends) FROM pg_stat_database) AS connections,
                 current_setting('max_connections')::bigint AS max_connections,
-                pg_notification_queue_usage() AS notification_queue",
+                pg_notification_queue_usage() AS notification_queue,
+                quote_ident(current_database()) AS database,
+                current_setting('server_encoding') AS encoding,
+                (SELECT reset_val FROM pg_settings WHERE name = 'default_transaction_isolation')
+                    AS isolation,
+                current_setting('synchronous_commit') = 'off' AS commits_early,
+                ARRAY(
+                    SELECT DISTINCT setrole::regrole::text
+                    FROM pg_db_role_setting, unnest(setconfig) AS setting, unnest($1::text[]) AS ours
+                    WHERE setdatabase IN (
+                            0, (SELECT oid FROM pg_database WHERE datname = current_database()))
+                      AND setting ~* '^synchronous_commit=(off|false|no|0)$'
+                      AND CASE WHEN setrole <> 0 THEN pg_has_role(setrole, ours, 'MEMBER') END
+                ) AS roles_committing_early",
     )
+    .bind(role_names())
     .fetch_one(&mut *lend(pool).await?)
+    .await
+}
+
+/// Something that keeps vacuum from removing this database's dead rows.
+#[derive(sqlx::FromRow)]
+pub struct Holdback {
+    pub holder: String,
+    /// The SQL that ends it.
+    pub cure: String,
+    /// `None` where it has no start, or the login may not see that.
+    pub seconds: Option<f64>,
+    /// How many have begun since.
+    pub transactions: i64,
+}
+
+/// The oldest first.
+pub async fn holdbacks(pool: &PgPool) -> sqlx::Result<Vec<Holdback>> {
+    sqlx::query_as(
+        "SELECT format('a transaction of %s (process %s)', usename, pid) AS holder,
+                format('SELECT pg_terminate_backend(%s);', pid) AS cure,
+                date_part('epoch', now() - xact_start) AS seconds,
+                greatest(age(backend_xmin), age(backend_xid))::bigint AS transactions
+         FROM pg_stat_activity
+         WHERE pid <> pg_backend_pid() AND usename IS NOT NULL AND (
+             backend_xid IS NOT NULL
+             OR backend_xmin IS NOT NULL AND coalesce(datname = current_database(), true))
+         UNION ALL
+         SELECT format('the prepared transaction %L', gid), format('ROLLBACK PREPARED %L;', gid),
+                date_part('epoch', now() - prepared), age(transaction)
+         FROM pg_prepared_xacts
+         UNION ALL
+         SELECT format('the replication slot %s', slot_name),
+                format('SELECT pg_drop_replication_slot(%L);', slot_name), NULL, age(xmin)
+         FROM pg_replication_slots WHERE xmin IS NOT NULL
+         ORDER BY transactions DESC",
+    )
+    .fetch_all(&mut *lend(pool).await?)
     .await
 }
 

@@ -4,6 +4,7 @@ mod catalog;
 mod delivery;
 mod finding;
 mod grants;
+mod server;
 mod serving;
 
 use std::path::PathBuf;
@@ -37,6 +38,10 @@ pub struct Args {
     #[arg(long, value_name = "DURATION", default_value = "30s", value_parser = parse_duration)]
     max_lag: Duration,
 
+    /// How long a transaction may hold back vacuum before that is a warning
+    #[arg(long, value_name = "DURATION", default_value = "10m", value_parser = parse_duration)]
+    max_transaction: Duration,
+
     /// How long each check may take
     #[arg(long, value_name = "DURATION", default_value = "20s", value_parser = parse_duration)]
     timeout: Duration,
@@ -45,16 +50,14 @@ pub struct Args {
 pub async fn run(args: Args, session: &Session) -> Result<Output, Failure> {
     let database = session.database()?;
     let (url, file) = (args.listen_url.as_ref(), args.listen_url_file.as_deref());
-    let listened = match Secret::from_setting("listen-url", url, file)? {
-        Some(url) => Database::new(&url, None)?,
-        None => database.clone(),
-    };
-    let report = Report(examine(&args, &database, &listened).await);
+    let listened = Secret::from_setting("listen-url", url, file)?;
+    let listened = listened.map(|url| Database::new(&url, None)).transpose()?;
+    let report = Report(examine(&args, &database, listened.as_ref()).await);
     let output = Output::new(json!({"ok": report.is_ok(), "checks": report.0}), report.to_string());
     Ok(if report.is_ok() { output } else { output.failed() })
 }
 
-async fn examine(args: &Args, database: &Database, listened: &Database) -> Vec<Check> {
+async fn examine(args: &Args, database: &Database, listened: Option<&Database>) -> Vec<Check> {
     let limit = args.timeout;
     let schema = match database.check(Role::Operator).await {
         Ok(schema) => schema,
@@ -62,15 +65,21 @@ async fn examine(args: &Args, database: &Database, listened: &Database) -> Vec<C
         Err(error) => return vec![Check::new("schema", vec![Finding::of_error(error)])],
     };
     let (operator, platform) = (database.pool(Role::Operator, 1), database.pool(Role::Platform, 1));
+    // The login itself may see more of other sessions than a role of Writ's does.
+    let (login, has_pooler) = (database.pool(Role::Owner, 1), listened.is_some());
+    let listened = listened.unwrap_or(database);
     vec![
         Check::new("schema", vec![compare_schema(schema)]),
-        Check::run("postgres", limit, server(&operator)).await,
+        Check::run("postgres", limit, server::check(&login, args.max_transaction, has_pooler))
+            .await,
         Check::run("grants", limit, grants::check(&operator, schema)).await,
         Check::run("listen", limit * 2, delivery::listen(&operator, listened, limit)).await,
         Check::run("relay", limit, delivery::relay(&operator)).await,
         Check::run("handlers", limit, delivery::handlers(&operator)).await,
         Check::run("backlog", limit, delivery::backlog(&operator, args.max_lag)).await,
         Check::run("pods", limit, serving::pods(&platform)).await,
+        Check::run("log", limit, serving::log(&platform)).await,
+        Check::run("zoneinfo", limit, serving::zoneinfo(&platform)).await,
         Check::run("store", limit, serving::store(&platform)).await,
     ]
 }
@@ -83,26 +92,4 @@ fn compare_schema(found: i64) -> Finding {
         format!("at version {found}, and this release knows {SCHEMA_VERSION}"),
         "use the writ of the release that is installed",
     )
-}
-
-async fn server(pool: &sqlx::PgPool) -> sqlx::Result<Vec<Finding>> {
-    let server = catalog::server(pool).await?;
-    let in_use = format!("{} of {} connections in use", server.connections, server.max_connections);
-    let mut findings = vec![Finding::ok(format!("version {}; {in_use}", server.version))];
-    if server.is_read_only {
-        findings.push(Finding::failed(
-            "the database is read-only",
-            "point the database URL at the primary, or turn default_transaction_read_only off",
-        ));
-    }
-    if server.connections * 10 >= server.max_connections * 9 {
-        findings.push(Finding::warning(in_use, "raise max_connections, or add a pooler"));
-    }
-    if server.notification_queue >= 0.25 {
-        findings.push(Finding::failed(
-            format!("the notification queue is {:.0}% full", server.notification_queue * 100.0),
-            "end the session that listens and does not read; Postgres's log names it",
-        ));
-    }
-    Ok(findings)
 }

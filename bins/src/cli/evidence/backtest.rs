@@ -1,6 +1,5 @@
 //! `writ backtest`: makes the task, follows it, and holds the result to a limit.
 
-use std::str::FromStr;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
@@ -12,11 +11,11 @@ use tokio::time::{Instant, sleep};
 use uuid::Uuid;
 use writ_bundle::{Version, WorldId};
 use writ_daemon::{Role, lend, parse_duration};
-use writ_platform::backtest::{self, Finished, Progress, Report, Request};
+use writ_platform::backtest::{self, Finished, Progress, Request};
 use writ_platform::tasks::{self, Task, TaskStatus};
 
+use super::backtest_gate::{self, Gate};
 use super::{describe_backtest, projected};
-use crate::frame::layout::{number, share};
 use crate::text::parse_time;
 use crate::{Failure, Output, Session};
 
@@ -32,70 +31,26 @@ pub struct Args {
     /// Replay only what this version decided
     #[arg(long, value_name = "VERSION")]
     decided_by: Option<Version>,
-    /// Fail if more than this changes status: a share such as 1%, or a count
-    #[arg(long, value_name = "LIMIT")]
-    max_changed: Option<Tolerance>,
+    #[command(flatten)]
+    gate: Gate,
     /// Stop waiting, and leave the task to run, once it has made no progress for this long
     #[arg(long, value_name = "DURATION", default_value = "60s", value_parser = parse_duration)]
     timeout: Duration,
     /// Print the task's id and do not wait
-    #[arg(long, conflicts_with = "max_changed")]
+    #[arg(long, conflicts_with_all = ["max_changed", "min_replayed"])]
     detach: bool,
     /// Your own reference, stored with the task
     #[arg(long, value_name = "ID")]
     conversation_id: Option<String>,
 }
 
-#[derive(Clone, Copy)]
-enum Tolerance {
-    /// In millionths of a per cent, so that a share right at the limit is not lost to rounding.
-    Share(u64),
-    Count(u64),
-}
-
-impl FromStr for Tolerance {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let tolerance = match text.trim().strip_suffix('%') {
-            None => text.trim().parse().ok().map(Self::Count),
-            Some(percent) => (percent.trim().parse::<f64>().ok())
-                .filter(|percent| (0.0..=100.0).contains(percent))
-                .map(|percent| Self::Share((percent * 1e6).round() as u64)),
-        };
-        tolerance.ok_or("write a share from 0% to 100%, or a whole number of decisions")
-    }
-}
-
-impl Tolerance {
-    /// Why the report does not pass. A gate that could see nothing does not open.
-    fn objection(self, report: &Report) -> Option<String> {
-        let Report { changed, replayed, .. } = *report;
-        let (exceeded, limit) = match self {
-            Self::Count(count) => (changed > count, number(count)),
-            Self::Share(millionths) => (
-                u128::from(changed) * 100_000_000 > u128::from(millionths) * u128::from(replayed),
-                format!("{}%", millionths as f64 / 1e6),
-            ),
-        };
-        if exceeded {
-            let (count, share) = (number(changed), share(changed, replayed));
-            Some(format!("{count} changed ({share}), and --max-changed is {limit}"))
-        } else if report.unreadable_batches > 0 {
-            Some("part of the log could not be read".to_owned())
-        } else {
-            let is_blind = replayed == 0 && report.not_replayable > 0;
-            is_blind.then(|| "none of the logged decisions could be replayed".to_owned())
-        }
-    }
-}
-
 #[derive(Serialize)]
 struct Gated {
     #[serde(flatten)]
     finished: Finished,
-    /// Null without `--max-changed`.
+    /// Null without `--max-changed` or `--min-replayed`.
     passed: Option<bool>,
+    warnings: Vec<String>,
 }
 
 pub async fn run(args: Args, session: &Session) -> Result<Output, Failure> {
@@ -124,14 +79,16 @@ pub async fn run(args: Args, session: &Session) -> Result<Output, Failure> {
     let finished = Finished::of(&task).ok_or_else(|| unfinished(&task).with("task_id", id))?;
 
     let mut text = describe_backtest(&finished);
-    let objection = args.max_changed.map(|tolerance| tolerance.objection(&finished.report));
-    match &objection {
-        Some(Some(objection)) => text += &format!("\nFailed: {objection}."),
-        Some(None) => text += "\nPassed: that is within --max-changed.",
-        None => {}
-    }
-    let passed = objection.map(|objection| objection.is_none());
-    let output = Output::new(Gated { finished, passed }, text);
+    let objection = args.gate.objection(&finished.report);
+    let passed = args.gate.flags().map(|flags| {
+        text += &match &objection {
+            Some(objection) => format!("\nFailed: {objection}."),
+            None => format!("\nPassed: that is within {flags}."),
+        };
+        objection.is_none()
+    });
+    let warnings = backtest_gate::warnings(&finished.report);
+    let output = Output::new(Gated { finished, passed, warnings }, text);
     Ok(if passed == Some(false) { output.failed() } else { output })
 }
 

@@ -3,6 +3,7 @@
 mod arguments;
 mod audit;
 mod backtest;
+mod backtest_gate;
 mod backtest_text;
 mod candidates;
 mod card;

@@ -7,7 +7,7 @@ use serde_json::json;
 use writ_bundle::Status;
 
 use crate::Output;
-use crate::text::{dim, paint, printable};
+use crate::text::{count, dim, paint, printable};
 
 /// Labelled lines. One with nothing to say is left out.
 #[derive(Default)]
@@ -76,6 +76,14 @@ pub fn latency(seconds: f64) -> String {
         ..1.0 => format!("{:.1} ms", seconds * 1e3),
         _ => format!("{seconds:.2} s"),
     }
+}
+
+/// In its largest unit, such as `7 days` or `2.5 hours`. It is never rounded up.
+pub fn age(seconds: f64) -> String {
+    let units = [(86_400.0, "day"), (3600.0, "hour"), (60.0, "minute")];
+    let (length, unit) =
+        units.into_iter().find(|(length, _)| seconds >= *length).unwrap_or((1.0, "second"));
+    count((seconds.max(0.0) / length * 10.0).floor() / 10.0, unit)
 }
 
 /// A status in its colour, or a refusal's reason.

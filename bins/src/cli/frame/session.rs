@@ -10,6 +10,7 @@ use clap::ArgMatches;
 use clap::parser::ValueSource;
 use nix::unistd::{Uid, User};
 use sqlx::PgPool;
+use writ::Zoneinfo;
 use writ_bundle::ApproverKey;
 use writ_daemon::{Database, DatabaseError, InTurn, Process, Role, Secret};
 
@@ -61,6 +62,9 @@ pub struct Globals {
     /// Who a change is recorded as made by [default: the user's name on this machine]
     #[arg(long, global = true, env = "WRIT_ACTOR", value_name = "NAME", hide_short_help = true)]
     actor: Option<String>,
+
+    #[command(flatten)]
+    zoneinfo: Zoneinfo,
 }
 
 pub struct Session {
@@ -106,6 +110,10 @@ impl Session {
         !self.json() && std::io::stderr().is_terminal()
     }
 
+    pub fn zoneinfo(&self) -> &Zoneinfo {
+        &self.globals.zoneinfo
+    }
+
     /// Such as `writ keys create`.
     pub fn command_name(&self) -> &str {
         &self.command_name
@@ -145,10 +153,18 @@ impl Session {
         Ok(pool)
     }
 
+    /// As [`Self::pool`], but it keeps off a standby, whose view may be behind.
+    pub async fn pool_on_primary(&self, role: Role) -> Result<PgPool, Failure> {
+        match self.sole_connection.get() {
+            Some(connection) => Ok(connection.under(role).await?),
+            None => Ok(self.database()?.writable().checked_pool(role, 1).await?),
+        }
+    }
+
     /// Makes every pool the same single connection, which starts under `role`. It is for a command
     /// that must be quick, and that is done with one role before it asks for the next.
     pub async fn log_in_once(&self, role: Role) -> Result<(), Failure> {
-        let connection = InTurn::open(self.database()?, role).await?;
+        let connection = InTurn::open(self.database()?.writable(), role).await?;
         self.sole_connection.get_or_init(|| connection);
         Ok(())
     }

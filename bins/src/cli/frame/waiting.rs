@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use writ_daemon::{Role, parse_duration};
-use writ_platform::wait::{self, Change, Confirmed, Progress};
+use writ_platform::wait::{self, Change, Confirmed, Progress, WaitError};
 
 use super::Done;
 use crate::text::printable;
@@ -30,24 +30,32 @@ pub struct Timeout {
 }
 
 impl Waiting {
+    pub fn timeout(&self) -> Option<&Timeout> {
+        self.wait.then_some(&self.timeout)
+    }
+
     pub async fn if_asked(
         &self,
         session: &Session,
         change: &Change,
         done: &mut Done,
     ) -> Result<(), Failure> {
-        if self.wait { self.timeout.wait(session, change, done).await } else { Ok(()) }
+        let Some(timeout) = self.timeout() else { return Ok(()) };
+        timeout.wait(session, change, async || Ok(()), done).await
     }
 }
 
 impl Timeout {
+    /// `check` runs once the pods have confirmed, and may yet deny that the change is in force.
     pub async fn wait(
         &self,
         session: &Session,
         change: &Change,
+        check: impl AsyncFnOnce() -> Result<(), Failure>,
         done: &mut Done,
     ) -> Result<(), Failure> {
         let confirmed = wait_for_pods(session, change, self.timeout).await?;
+        check().await?;
         done.add("pods", confirmed.pods);
         done.add("expired_pods", &confirmed.expired);
         let state = if matches!(change, Change::Version { .. }) { "Routed" } else { "In force" };
@@ -61,7 +69,7 @@ async fn wait_for_pods(
     change: &Change,
     timeout: Duration,
 ) -> Result<Confirmed, Failure> {
-    let pool = session.pool(Role::Platform).await.map_err(|failure| {
+    let pool = session.pool_on_primary(Role::Platform).await.map_err(|failure| {
         Failure::unconfirmed(format!(
             "the change is committed, but cannot be waited for: {failure}"
         ))
@@ -72,7 +80,12 @@ async fn wait_for_pods(
     }
     let outcome = wait::wait(&pool, change, timeout, |progress| draw(&bar, progress)).await;
     bar.finish_and_clear();
-    outcome.map_err(Failure::unconfirmed)
+    outcome.map_err(|error| match &error {
+        WaitError::NotServing { pods } => {
+            Failure::new("not_serving", &error).with("refusing", pods)
+        }
+        _ => Failure::unconfirmed(error),
+    })
 }
 
 fn draw(bar: &ProgressBar, progress: &Progress) {

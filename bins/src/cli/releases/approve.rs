@@ -66,11 +66,13 @@ pub async fn run(args: Args, session: &Session) -> Result<Output, Failure> {
 
 pub fn describe(world: &WorldId, version: Version, approved: &Approved) -> String {
     let signer = &approved.signer;
-    if approved.changed {
+    let said = if approved.changed {
         format!("Approved {world} version {version} as {signer}.")
     } else {
         format!("{world} version {version} was approved already by {signer}.")
-    }
+    };
+    let warning = "\nwarning: no running pod trusts this key; add it to their --trusted-keys";
+    said + if approved.unknown_to_pods { warning } else { "" }
 }
 
 fn show(review: &Review, done: &mut Done) {

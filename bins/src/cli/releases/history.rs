@@ -33,7 +33,10 @@ pub async fn versions(args: VersionsArgs, session: &Session) -> Result<Output, F
         text += "\n";
         text += &printable(&format!("Candidate {id} lays rule {rule_id} over {action}."));
     }
-    if catalogue.held {
+    if catalogue.held_until_activated {
+        text +=
+            "\nThis world is held: no uploader activates anything until `writ activate` is run.";
+    } else if catalogue.held {
         text +=
             "\nIf an uploader watches this world, it activates nothing until its source changes.";
     }

@@ -30,8 +30,10 @@ pub enum Command {
     #[command(after_help = "Example:\n  writ activate acme/payments 7 --wait")]
     Activate(activate::ActivateArgs),
 
-    /// Go back to the newest lower version that was once active and is not revoked
-    #[command(after_help = "Example:\n  writ rollback acme/payments --wait")]
+    /// Go back to the newest lower version that was once active, and not revoked or rolled back from
+    #[command(
+        after_help = "Example:\n  writ rollback acme/payments --expect-activation 12 --hold --wait"
+    )]
     Rollback(activate::RollbackArgs),
 
     /// Wait until a world's latest change is in force on every pod

@@ -5,9 +5,8 @@ use std::path::PathBuf;
 use writ_bundle::ApproverKey;
 use writ_compiler::WorldSource;
 use writ_platform::wait::Change;
-use writ_worlds::{Overlay, Published, Worlds};
+use writ_worlds::{Guards, Overlay, Published, Worlds};
 
-use super::activate::change_of;
 use super::{activate, approve, worlds};
 use crate::frame::{Done, Waiting};
 use crate::text::{count, dim};
@@ -26,6 +25,9 @@ pub struct Args {
     /// Also make it the active version; it must be approved
     #[arg(long)]
     activate: bool,
+    /// Activate it even if pods that are running would then refuse the world's requests
+    #[arg(long, requires = "activate")]
+    force: bool,
     #[command(flatten)]
     waiting: Waiting,
 }
@@ -58,21 +60,22 @@ async fn release(
     if let Some(key) = key {
         let approved = worlds.approve_own_build(published, key, args.with_candidates).await?;
         done.add("signer", &approved.signer);
+        done.add("unknown_to_pods", approved.unknown_to_pods);
         done.say(approve::describe(world, version, &approved));
         signer = Some(approved.signer);
     }
-    let change = if args.activate {
-        let activated = worlds.activate(world, version).await?;
+    if args.activate {
+        let guards = Guards { force: args.force, ..Guards::default() };
+        let activated = worlds.activate(world, version, guards).await?;
         done.add("activation", activated.activation);
-        done.say(activate::describe(world, &activated));
-        change_of(world, Some(activated.activation), Vec::new())
-    } else {
-        let next = if args.approve { "activate" } else { "approve" };
-        if published.changed {
-            done.say(dim(&format!("Next: writ {next} {world} {version}")));
-        }
-        Change::Version { world: world.clone(), version, signer }
-    };
+        done.add("overridden", &activated.overridden);
+        return activate::follow(world, &activated, &args.waiting, session, done).await;
+    }
+    let next = if args.approve { "activate" } else { "approve" };
+    if published.changed {
+        done.say(dim(&format!("Next: writ {next} {world} {version}")));
+    }
+    let change = Change::Version { world: world.clone(), version, signer };
     args.waiting.if_asked(session, &change, done).await
 }
 

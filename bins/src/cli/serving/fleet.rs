@@ -53,9 +53,23 @@ fn table(pods: &[PodStatus]) -> String {
         table.row([id, address, state, &lease, changes_behind, on_lease_expiry, release]);
     }
     let mut text = table.to_string();
+    for line in pods.iter().flat_map(troubles) {
+        text += &format!("\n{}", printable(&line));
+    }
     if pods.iter().any(|pod| pod.state == PodState::Stale) {
         text += "\nA stale pod may still be answering, so --wait fails. Once it has stopped, run: \
                  writ fleet forget POD";
     }
     text
+}
+
+fn troubles(pod: &PodStatus) -> impl Iterator<Item = String> {
+    const NAMED: usize = 5;
+    let (id, more) = (&pod.id, pod.unservable.len().saturating_sub(NAMED));
+    let worlds = pod.unservable.iter().take(NAMED).map(move |(world, reason)| {
+        format!("{id} refuses {world} with {}.", reason.as_str().unwrap_or_default())
+    });
+    let more = (more > 0).then(|| format!("{id} refuses {more} more; see --json."));
+    let effect = if pod.log_full { "refuses with LOG_FULL" } else { "cannot write its log" };
+    worlds.chain(more).chain(pod.log_fault.as_ref().map(|cause| format!("{id} {effect}: {cause}")))
 }

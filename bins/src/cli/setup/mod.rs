@@ -16,7 +16,11 @@ pub enum Command {
 
     /// Create the database's schema and roles, or bring them up to date
     #[command(after_help = "Example:\n  writ migrate --database-url postgres://owner@db/writ")]
-    Migrate,
+    Migrate {
+        /// Create only the server's roles, which a dump needs before it can be restored
+        #[arg(long)]
+        roles_only: bool,
+    },
 
     /// Print a script that completes commands in your shell
     #[command(after_help = "Example:\n  source <(writ completions bash)")]
@@ -29,7 +33,15 @@ pub enum Command {
 pub async fn run(command: Command, session: &Session) -> Result<Output, Failure> {
     match command {
         Command::Approver(command) => approver::run(command),
-        Command::Migrate => {
+        Command::Migrate { roles_only: true } => {
+            let mut connection = session.database()?.writable().connect(Role::Owner).await?;
+            writ_migrations::create_roles(&mut connection)
+                .await
+                .map_err(Failure::of("migration"))?;
+            let text = "The roles exist, and this login may take them. The schema is untouched.";
+            Ok(Output::new(json!({"roles": true}), text))
+        }
+        Command::Migrate { roles_only: false } => {
             let schema = migrate(&session.database()?).await?;
             let text = format!("The schema is up to date, at version {schema}.");
             Ok(Output::new(json!({"schema_version": schema}), text))
@@ -44,6 +56,6 @@ pub async fn run(command: Command, session: &Session) -> Result<Output, Failure>
 }
 
 pub async fn migrate(database: &Database) -> Result<i64, Failure> {
-    let connection = database.connect(Role::Owner).await?;
+    let connection = database.clone().writable().connect(Role::Owner).await?;
     writ_migrations::migrate(connection).await.map_err(Failure::of("migration"))
 }

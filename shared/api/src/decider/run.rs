@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use chrono::{DateTime, Utc};
-use writ_bundle::{Activation, ContentHash, MAX_CONTEXT_BYTES};
+use writ_bundle::{Activation, ContentHash, MAX_CONTEXT_BYTES, Sensitive};
 use writ_platform::log::{DecisionId, Outcome, Record};
 use writ_proto::{Decision, Question};
 use writ_sandbox::{ContextError, Input, Module, RunError, Verdict};
@@ -18,7 +18,7 @@ const MAX_REQUEST_ID_BYTES: usize = 1024;
 
 thread_local! {
     /// Holds a context less its sensitive attributes, until the log has copied it.
-    static REDACTED: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
+    static REDACTED: RefCell<[Vec<u8>; 2]> = const { RefCell::new([Vec::new(), Vec::new()]) };
 }
 
 /// A question whose version is known.
@@ -27,6 +27,8 @@ struct Resolved<'a> {
     question: &'a Question<'a>,
     release: &'a Release,
     activation: Activation,
+    /// What later approved versions mark as sensitive.
+    marked_later: Option<&'a Sensitive>,
 }
 
 impl Decider {
@@ -39,7 +41,8 @@ impl Decider {
         let world = admitted.enter(question.org, question.domain)?;
         check_limits(question)?;
         let (release, activation) = world.resolve(question.version, question.min_activation)?;
-        let resolved = Resolved { admitted, question, release, activation };
+        let marked_later = world.world.and_then(|world| world.marks.after(release.version));
+        let resolved = Resolved { admitted, question, release, activation, marked_later };
 
         let warm = self.loader.warm(release, question.action, now);
         let answer = match warm.as_deref() {
@@ -83,19 +86,27 @@ impl Decider {
             };
             Ok(self.log()?.append(&resolved.record(time, module.hash(), outcome))?)
         };
-        let (sent, sensitive) = (resolved.question.context.input(), &module.manifest().sensitive);
-        if sensitive.is_empty() {
+        let (sent, own) = (resolved.question.context.input(), &module.manifest().sensitive);
+        let later = resolved.marked_later.filter(|later| *later != own);
+        if own.is_empty() && later.is_none() {
             return append(sent, &[]);
         }
-        REDACTED.with_borrow_mut(|redacted| {
-            redacted.clear();
-            let withheld = sent.redact(sensitive, redacted)?;
-            let context = match sent {
-                Input::Struct(_) => Input::Struct(redacted),
-                Input::Json(_) => Input::Json(
-                    str::from_utf8(redacted).map_err(|error| Reason::BadRequest.because(error))?,
-                ),
-            };
+        REDACTED.with_borrow_mut(|buffers| {
+            let (mut context, mut withheld) = (sent, Vec::new());
+            let marks = [own].into_iter().chain(later).filter(|marks| !marks.is_empty());
+            for (marks, redacted) in marks.zip(buffers) {
+                redacted.clear();
+                let mut cut = context.redact(marks, redacted)?;
+                cut.retain(|path| !withheld.contains(path));
+                withheld.extend(cut);
+                context = match sent {
+                    Input::Struct(_) => Input::Struct(redacted),
+                    Input::Json(_) => Input::Json(
+                        str::from_utf8(redacted)
+                            .map_err(|error| Reason::BadRequest.because(error))?,
+                    ),
+                };
+            }
             append(context, &withheld)
         })
     }
@@ -116,7 +127,7 @@ impl Decider {
 
 impl<'a> Resolved<'a> {
     fn record(&self, time: DateTime<Utc>, hash: ContentHash, outcome: Outcome<'a>) -> Record<'a> {
-        let Self { admitted, question, release, activation } = *self;
+        let Self { admitted, question, release, activation, .. } = *self;
         Record {
             time,
             latency: admitted.began.elapsed(),

@@ -19,6 +19,7 @@ type Outcome<T> = Result<Arc<T>, Refusal>;
 pub struct Cached<T> {
     value: ArcSwapOption<T>,
     fetch: Mutex<Fetch<T>>,
+    last_failure: Mutex<Option<Reason>>,
 }
 
 enum Fetch<T> {
@@ -29,12 +30,21 @@ enum Fetch<T> {
 
 impl<T: Send + Sync + 'static> Cached<T> {
     pub fn empty() -> Arc<Self> {
-        Arc::new(Self { value: ArcSwapOption::empty(), fetch: Mutex::new(Fetch::None) })
+        Arc::new(Self {
+            value: ArcSwapOption::empty(),
+            fetch: Mutex::new(Fetch::None),
+            last_failure: Mutex::default(),
+        })
     }
 
     /// Takes no lock and writes nothing that another thread reads.
     pub fn get(&self) -> Guard<Option<Arc<T>>> {
         self.value.load()
+    }
+
+    /// Why the last fetch that ended failed, if it did.
+    pub fn last_failure(&self) -> Option<Reason> {
+        *self.last_failure.lock()
     }
 
     pub fn set(&self, value: Option<Arc<T>>) {
@@ -77,6 +87,7 @@ impl<T: Send + Sync + 'static> Cached<T> {
         {
             let mut state = self.fetch.lock();
             self.set(outcome.as_ref().ok().cloned());
+            *self.last_failure.lock() = outcome.as_ref().err().map(|refusal| refusal.reason);
             *state = match &outcome {
                 Ok(_) => Fetch::None,
                 Err(refusal) => Fetch::Failed(refusal.clone(), Moment::now()),

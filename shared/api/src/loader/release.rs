@@ -7,7 +7,7 @@ use writ_bundle::{ApprovedVersion, ContentHash, Version, WorldId};
 
 use super::cached::Cached;
 use super::slots::Slot;
-use crate::refusal::Refusal;
+use crate::refusal::{Reason, Refusal};
 
 pub struct Release {
     pub world: WorldId,
@@ -38,6 +38,24 @@ impl Release {
         let trusted = routed.iter().flat_map(|routed| &routed.trusted);
         let slots = trusted.flat_map(|trusted| trusted.slots.values());
         slots.filter(|slot| slot.module.get().is_some()).map(|slot| slot.action.clone()).collect()
+    }
+
+    /// The actions whose bundles were missing or corrupt when last loaded, and which of the two.
+    pub fn broken_actions(&self) -> BTreeMap<String, Reason> {
+        let routed = self.routed.get();
+        let trusted = routed.iter().flat_map(|routed| &routed.trusted);
+        let slots = trusted.flat_map(|trusted| trusted.slots.values());
+        let broken = |slot: &Arc<Slot>| {
+            let reason = slot.module.last_failure().filter(|reason| reason.is_integrity())?;
+            Some((slot.action.clone(), reason))
+        };
+        slots.filter_map(broken).collect()
+    }
+
+    /// The integrity refusal that its requests are known to get, or those of one of its actions.
+    pub fn fault(&self) -> Option<Reason> {
+        let untrusted = self.routed.get().as_ref()?.trusted.as_ref().err().map(|it| it.reason);
+        untrusted.or_else(|| self.broken_actions().into_values().next())
     }
 
     /// The hash that the routing names, trusted or not.

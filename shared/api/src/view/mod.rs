@@ -3,6 +3,7 @@
 //! A view never changes. A request reads one, with no lock, so it cannot pair a new lease with old
 //! routing.
 
+mod marks;
 mod worlds;
 
 use std::sync::Arc;
@@ -77,12 +78,17 @@ impl Views {
     pub async fn wait_until(&self, patience: Duration, is_enough: impl Fn(&View) -> bool) {
         let mut published = self.subscribe();
         // The NOTIFY may have been lost.
-        self.wanted.notify_one();
+        self.want();
         let enough = published.wait_for(|()| self.hold().view().is_some_and(&is_enough));
         let _ = tokio::time::timeout(patience, enough).await;
     }
 
-    /// Ends once a request has found the view too old.
+    /// Brings the next beat forward.
+    pub fn want(&self) {
+        self.wanted.notify_one();
+    }
+
+    /// Ends once a beat is wanted, as by a request that has found the view too old.
     pub async fn wanted(&self) {
         self.wanted.notified().await;
     }

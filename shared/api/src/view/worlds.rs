@@ -6,6 +6,7 @@ use std::sync::Arc;
 use writ_bundle::{Activation, Version, WorldId};
 use writ_platform::changes::{Standing, WorldChange};
 
+use super::marks::Marks;
 use crate::loader::{Loader, Release};
 use crate::refusal::{Reason, Refusal};
 
@@ -17,6 +18,7 @@ pub struct Worlds(HashMap<String, Arc<HashMap<String, Arc<World>>>>);
 pub struct World {
     pub id: WorldId,
     pub active: Option<(Version, Activation)>,
+    pub marks: Marks,
     versions: BTreeMap<Version, Entry>,
 }
 
@@ -33,6 +35,10 @@ impl Worlds {
         self.0.get(org)?.get(domain).map(Arc::as_ref)
     }
 
+    pub fn active_releases(&self) -> impl Iterator<Item = &Arc<Release>> {
+        self.0.values().flat_map(|domains| domains.values()).filter_map(|it| it.active_release())
+    }
+
     /// The activation that is in force. 0 where there is none.
     pub fn activation(&self, org: &str, domain: &str) -> u64 {
         self.get(org, domain).and_then(|world| world.active).map_or(0, |(_, number)| number.0)
@@ -42,8 +48,14 @@ impl Worlds {
     /// one, which no later request sees.
     pub fn apply(&mut self, id: &WorldId, change: &WorldChange, loader: &Loader) {
         let domains = Arc::make_mut(self.0.entry(id.org().to_owned()).or_default());
-        let unknown =
-            || Arc::new(World { id: id.clone(), active: None, versions: BTreeMap::new() });
+        let unknown = || {
+            Arc::new(World {
+                id: id.clone(),
+                active: None,
+                marks: Marks::default(),
+                versions: BTreeMap::new(),
+            })
+        };
         let world = Arc::make_mut(domains.entry(id.domain().to_owned()).or_insert_with(unknown));
         for &(version, standing) in &change.versions {
             let entry = standing.map(|standing| match standing {
@@ -56,6 +68,7 @@ impl Worlds {
                 None => world.versions.remove(&version),
             };
         }
+        change.marks.iter().for_each(|(version, marks)| world.marks.add(*version, marks));
         world.active = change.active.as_ref().map(|active| (active.version, active.activation));
         let route = change.active.as_ref().and_then(|active| active.route.as_ref());
         if let (Some(release), Some(route)) = (world.active_release(), route) {

@@ -9,9 +9,9 @@ use writ_daemon::lend;
 use writ_sandbox::{Module, Sandbox};
 
 use super::logged::{batch_of, with_entry};
-use super::{Logged, chains};
+use super::{Logged, chains, origins};
 use crate::evidence::{Approver, EvidenceError, bundles, versions};
-use crate::log::{DecisionId, Entry};
+use crate::log::{ChainId, DecisionId, Entry};
 use crate::memory::{self, Note};
 
 #[derive(Debug, Serialize)]
@@ -19,6 +19,10 @@ pub struct Explanation {
     #[serde(flatten)]
     pub logged: Logged,
     pub pod: Option<String>,
+    /// The version of the pod's time zone database. A 0.1 pod did not say.
+    pub zoneinfo: Option<String>,
+    /// The chain that holds the record, if something else had taken its place in its own.
+    pub moved_to: Option<ChainId>,
     /// From the bundle that ran.
     pub rule: Option<Rule>,
     pub approvals: Vec<Approver>,
@@ -60,8 +64,12 @@ pub async fn explain(pool: &PgPool, id: DecisionId) -> Result<Explanation, Evide
     };
     let (world, version) = (&logged.world, logged.world_model_version);
     let approvals = versions::approvers(&mut *lend(pool).await?, world, version).await?;
+    let home = batch.header.chain_id;
+    let zoneinfo = origins::zoneinfo(&mut *lend(pool).await?, home).await?;
     Ok(Explanation {
-        pod: chains::state(pool, id.chain).await?.chain.map(|chain| chain.pod),
+        pod: chains::state(pool, home).await?.chain.map(|chain| chain.pod),
+        zoneinfo,
+        moved_to: Some(home).filter(|home| *home != id.chain),
         approvals,
         notes: memory::list(pool, Some(&logged.world), Some(id), u32::MAX).await?,
         logged,

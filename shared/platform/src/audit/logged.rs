@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep};
 use writ_bundle::{Activation, ContentHash, Status, Version, WorldId};
 use writ_daemon::lend;
 
-use super::{chains, context};
+use super::{chains, context, origins};
 use crate::evidence::EvidenceError;
 use crate::log::{Batch, BatchError, DecisionId, Entry, FLUSH_PERIOD, Verdict, batches_of_chain};
 
@@ -107,8 +107,10 @@ pub(super) async fn batch_of(pool: &PgPool, id: DecisionId) -> Result<Batch, Evi
     loop {
         // Read first: a batch that it counts as written is then sure to be found.
         let chain = chains::state(pool, id.chain).await?;
+        let moved = origins::moved_to(&mut *lend(pool).await?, id).await?;
+        let (home, at) = moved.unwrap_or((id.chain, number));
         if let Some(batch) =
-            batches_of_chain(&mut *lend(pool).await?, id.chain, number..=number, true).await?.pop()
+            batches_of_chain(&mut *lend(pool).await?, home, at..=at, true).await?.pop()
         {
             return Ok(batch);
         }

@@ -8,7 +8,7 @@ use sqlx::PgPool;
 use writ_daemon::lend;
 
 use super::walk::Walk;
-use super::{Anchor, Gap, Head, Problem, Unsealed, chains};
+use super::{Anchor, Gap, Head, Problem, Pruned, Unsealed, chains, origins, retention};
 use crate::log::{ChainId, batches_of_chain};
 
 /// What the log is held to, beyond its own hashes.
@@ -28,6 +28,9 @@ pub struct Verification {
     pub refusals: u64,
     /// Chains whose start retention has replaced by a checkpoint.
     pub pruned_chains: u64,
+    pub pruned: Vec<Pruned>,
+    /// How long Postgres keeps each batch, whatever a sweep asks.
+    pub floor_seconds: f64,
     /// Anchored heads that were found as they were.
     pub anchors_matched: u64,
     /// The chains of pods that are running or were killed.
@@ -69,6 +72,10 @@ pub async fn verify(pool: &PgPool, expected: &Expectations) -> sqlx::Result<Veri
     }
     found.unsealed.sort_by_key(|chain| chain.last_at);
     found.unsealed_chains = found.unsealed.len();
+    let db = &mut *lend(pool).await?;
+    found.pruned = retention::pruned(db).await?;
+    found.floor_seconds = retention::floor(db).await?.as_secs_f64();
+    found.problems.extend(origins::conflicts(db).await?);
     found.ok = found.problems.is_empty();
     Ok(found)
 }

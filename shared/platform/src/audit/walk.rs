@@ -21,6 +21,7 @@ pub enum ProblemKind {
     Rewritten,
     PrunedEarly,
     NewerFormat,
+    Conflict,
 }
 
 #[derive(Debug, Serialize)]

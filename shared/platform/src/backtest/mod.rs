@@ -2,7 +2,9 @@
 
 mod replayer;
 mod report;
+mod work_frame;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
@@ -10,16 +12,20 @@ use serde::{Deserialize, Serialize};
 use sqlx::types::Json;
 use sqlx::{PgConnection, PgPool};
 use uuid::Uuid;
-use writ_bundle::{Version, WorldId};
+use writ_bundle::{ContentHash, Version, WorldId};
 use writ_daemon::lend;
 use writ_sandbox::{Module, Sandbox};
 
-use self::replayer::Replayer;
+use self::replayer::{Deciders, Replayer};
 pub use self::report::{Report, RuleChange, Transition};
+pub use self::work_frame::{FrameChange, WorkFrames};
 use crate::evidence::{EvidenceError, bundles, next_page, off_thread, patiently};
 use crate::log::{FLUSH_PERIOD, Position, Scan, Span};
 use crate::routing::read_route;
 use crate::tasks::{self, Checkpoint, NewTask, Task, TaskKind};
+
+/// Beyond this many, a bundle that decided is unloaded as soon as a page does not need it.
+const KEPT_DECIDERS: usize = 64;
 
 /// The task's input.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -142,22 +148,47 @@ pub(crate) async fn run(
     (scan.span.until, scan.position) = (progress.until, progress.position);
 
     let replayer = Arc::new(Replayer::new(modules, scan.span.clone(), request.decided_by));
+    let mut deciders = Deciders::new();
     loop {
         checkpoint.set(&progress);
         let Some(page) = next_page(pool, &mut scan).await? else {
             return Ok(progress.report.ranked());
         };
         progress.position = scan.position;
+        let reader = Arc::clone(&replayer);
+        let (needed, page) = off_thread(move || (reader.other_bundles(&page), page)).await?;
+        load_deciders(pool, sandbox, &task.world, needed, &mut deciders).await?;
         let replayer = Arc::clone(&replayer);
-        progress = off_thread(move || {
+        (progress, deciders) = off_thread(move || {
             for batch in &page {
-                replayer.replay(batch, &mut progress.report);
+                replayer.replay(batch, &deciders, &mut progress.report);
                 progress.done += (batch.header.decisions + batch.header.refusals).cast_unsigned();
             }
-            progress
+            (progress, deciders)
         })
         .await?;
     }
+}
+
+async fn load_deciders(
+    pool: &PgPool,
+    sandbox: &Sandbox,
+    world: &WorldId,
+    mut needed: BTreeMap<ContentHash, String>,
+    deciders: &mut Deciders,
+) -> Result<(), EvidenceError> {
+    if deciders.len() > KEPT_DECIDERS {
+        deciders.retain(|hash, _| needed.contains_key(hash));
+    }
+    needed.retain(|hash, _| !deciders.contains_key(hash));
+    for (hash, action) in needed {
+        let module = match load_module(pool, sandbox, world, &action, hash).await {
+            Err(EvidenceError::BadBundle { .. }) => None,
+            loaded => Some(loaded?),
+        };
+        deciders.insert(hash, module);
+    }
+    Ok(())
 }
 
 async fn load_modules(
@@ -170,9 +201,18 @@ async fn load_modules(
     let route = route.ok_or_else(|| EvidenceError::UnknownVersion(world.clone(), version))?;
     let mut modules = Vec::new();
     for (action, hash) in route.actions {
-        let bundle = patiently(pool, async |db| Ok(bundles::fetch(db, world, &action, hash).await))
-            .await??;
-        modules.push(bundles::load(sandbox, bundle).await?);
+        modules.push(load_module(pool, sandbox, world, &action, hash).await?);
     }
     Ok(modules)
+}
+
+async fn load_module(
+    pool: &PgPool,
+    sandbox: &Sandbox,
+    world: &WorldId,
+    action: &str,
+    hash: ContentHash,
+) -> Result<Module, EvidenceError> {
+    let fetch = async |db: &mut PgConnection| Ok(bundles::fetch(db, world, action, hash).await);
+    bundles::load(sandbox, patiently(pool, fetch).await??).await
 }

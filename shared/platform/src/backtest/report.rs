@@ -4,11 +4,12 @@ use std::cmp::Reverse;
 
 use serde::{Deserialize, Serialize};
 
+use super::WorkFrames;
 use crate::log::DecisionId;
 
-const SAMPLES: usize = 3;
+pub(super) const SAMPLES: usize = 3;
 /// Further pairs of rules count only towards their transition.
-const MAX_RULE_CHANGES: usize = 2000;
+pub(super) const MAX_RULE_CHANGES: usize = 2000;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Report {
@@ -21,6 +22,9 @@ pub struct Report {
     pub not_replayable: u64,
     pub unreadable_batches: u64,
     pub transitions: Vec<Transition>,
+    /// A 0.1 projector compared none.
+    #[serde(default)]
+    pub work_frames: WorkFrames,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -49,6 +53,16 @@ pub(super) struct Answer<'a> {
 }
 
 impl Report {
+    /// How many decisions get another status, work frame or rule.
+    pub fn changed_at_all(&self) -> u64 {
+        self.changed + self.work_frames.changed + self.work_frames.only_other_rule
+    }
+
+    /// How many keep their status, and have a work frame from then that cannot be computed again.
+    pub fn work_frames_unknown(&self) -> u64 {
+        self.replayed.saturating_sub(self.changed + self.work_frames.compared)
+    }
+
     /// Transitions and their rules are kept sorted by name, until they are [`Self::ranked`].
     pub(super) fn add(&mut self, id: DecisionId, action: &str, from: Answer<'_>, to: Answer<'_>) {
         self.replayed += 1;
@@ -70,6 +84,7 @@ impl Report {
 
     /// The most frequent first.
     pub(super) fn ranked(mut self) -> Self {
+        self.work_frames.rank();
         self.transitions.sort_by_key(|transition| Reverse(transition.count));
         for transition in &mut self.transitions {
             transition.rules.sort_by_key(|rules| Reverse(rules.count));

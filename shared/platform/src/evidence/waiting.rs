@@ -23,7 +23,8 @@ pub async fn off_thread<T: Send + 'static>(
 pub async fn bounded_transaction(
     connection: &mut PgConnection,
 ) -> sqlx::Result<Transaction<'_, Postgres>> {
-    let begin = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '20s';
+    let begin = "BEGIN ISOLATION LEVEL READ COMMITTED;
+                 SET LOCAL idle_in_transaction_session_timeout = '20s';
                  SET LOCAL statement_timeout = '20s'";
     connection.begin_with(begin).await
 }

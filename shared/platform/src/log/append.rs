@@ -1,16 +1,17 @@
 //! The statements by which a pod writes the log. None of them notifies.
 
-use sqlx::PgConnection;
+use sqlx::{Connection, PgConnection};
 
 use super::{Batch, Chain, ChainId};
 
-/// Adds a batch, and its chain if that is not there. Doing so again adds nothing.
+/// Adds a batch, and its chain if that is not there. Doing so again adds nothing. See
+/// [`is_conflict`] for a batch whose place is taken.
 pub async fn append(
     connection: &mut PgConnection,
     chain: &Chain,
     batch: &Batch,
 ) -> sqlx::Result<()> {
-    let Batch { header, hash, entries, contexts } = batch;
+    let Batch { header, hash, entries, contexts, .. } = batch;
     sqlx::query(
         "SELECT platform.append_log_batch(
              $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19)",
@@ -37,6 +38,30 @@ pub async fn append(
     .execute(connection)
     .await
     .map(drop)
+}
+
+/// As [`append`], for a chain's first batch: it also stores what the pod says of the chain.
+pub(super) async fn open_chain(
+    connection: &mut PgConnection,
+    chain: &Chain,
+    batch: &Batch,
+) -> sqlx::Result<()> {
+    let mut tx = connection.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
+    append(&mut tx, chain, batch).await?;
+    sqlx::query("SELECT platform.note_log_origin($1, $2, $3, $4, $5)")
+        .bind(chain.chain_id.to_string())
+        .bind(chain.started_at)
+        .bind(writ_sandbox::zones::version())
+        .bind(&batch.moved_from)
+        .bind(batch.moved_from_batch)
+        .execute(&mut *tx)
+        .await?;
+    tx.commit().await
+}
+
+/// Whether something else has written to the chain, so that the batch can never be stored in it.
+pub(super) fn is_conflict(error: &sqlx::Error) -> bool {
+    error.as_database_error().is_some_and(|it| it.code().as_deref() == Some("WR002"))
 }
 
 /// How many of the batches below `before` are neither there nor pruned.

@@ -109,9 +109,31 @@ pub struct Batch {
     pub entries: Vec<u8>,
     /// Absent where the reader did not fetch them.
     pub contexts: Option<Vec<u8>>,
+    /// Set if its chain takes the place of another one, from that one's batch on.
+    #[sqlx(default)]
+    pub moved_from: Option<String>,
+    #[sqlx(default)]
+    pub moved_from_batch: Option<i64>,
 }
 
 impl Batch {
+    /// The chain and batch in the ids that callers were given.
+    pub fn known_as(&self) -> (ChainId, i64) {
+        let chain = self.moved_from.as_ref().and_then(|chain| chain.parse().ok());
+        let first = self.moved_from_batch.unwrap_or(0);
+        (chain.unwrap_or(self.header.chain_id), self.header.batch.saturating_add(first))
+    }
+
+    /// Makes it the first batch of `chain`. Its decisions keep their ids.
+    pub(super) fn move_to(&mut self, chain: &Chain) {
+        let ((from, first), origin) = (self.known_as(), chain.origin());
+        (self.moved_from, self.moved_from_batch) = (Some(from.to_string()), Some(first));
+        let header = &mut self.header;
+        (header.chain_id, header.batch, header.lost_batches) = (chain.chain_id, 0, 0);
+        (header.previous_hash, header.previous_at) = (origin.hash, origin.at);
+        self.hash = header.hash(ContentHash::of(&self.entries)).0.to_vec();
+    }
+
     pub fn link(&self) -> Link {
         Link { hash: self.hash.clone(), at: self.header.last_at }
     }
@@ -130,9 +152,10 @@ impl Batch {
 
     pub fn unpack(&self) -> Result<Unpacked, BatchError> {
         self.check()?;
+        let (chain, batch) = self.known_as();
         Ok(Unpacked {
-            chain: self.header.chain_id,
-            batch: self.header.batch.cast_unsigned(),
+            chain,
+            batch: batch.cast_unsigned(),
             entries: decompress(&self.entries)?,
             contexts: self.contexts.as_deref().map(decompress).transpose()?,
         })

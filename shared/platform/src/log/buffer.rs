@@ -24,6 +24,8 @@ pub(super) struct Buffer {
     capacity: usize,
     /// The room that lanes have taken, and the size of the batches not yet committed.
     held: AtomicUsize,
+    /// The room that was last asked for in vain, or 0.
+    refused: AtomicUsize,
 }
 
 /// Aligned so that no two lanes share a cache line.
@@ -74,7 +76,12 @@ impl Buffer {
             let open = Some((chain, batch));
             Lane(Mutex::new(LaneState { open, streams: Streams::default(), records: 0, room: 0 }))
         };
-        Self { lanes: (0..cores.min(MAX_LANES)).map(lane).collect(), capacity, held: 0.into() }
+        Self {
+            lanes: (0..cores.min(MAX_LANES)).map(lane).collect(),
+            capacity,
+            held: 0.into(),
+            refused: 0.into(),
+        }
     }
 
     pub fn append(&self, record: &Record<'_>) -> Result<Appended, LogFull> {
@@ -115,8 +122,20 @@ impl Buffer {
             && self.held.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take).is_ok();
         if taken {
             *room += wanted;
+        } else {
+            self.refused.store(wanted, Ordering::Relaxed);
         }
         taken
+    }
+
+    /// Whether the record that was last refused would be refused again.
+    pub fn is_refusing(&self) -> bool {
+        let (refused, held) = (self.refused.load(Ordering::Relaxed), self.held());
+        let is_refusing = refused > 0 && held > 0 && held + refused > self.capacity;
+        if !is_refusing {
+            let _ = self.refused.compare_exchange(refused, 0, Ordering::Relaxed, Ordering::Relaxed);
+        }
+        is_refusing
     }
 
     pub fn is_empty(&self) -> bool {

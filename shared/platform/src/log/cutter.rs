@@ -53,7 +53,7 @@ impl Cutter {
                 () = shared.sealing.cancelled() => {}
             }
             due = Instant::now() + FLUSH_PERIOD;
-            if shared.restored.swap(false, Ordering::Relaxed) {
+            if shared.wants_new_chain.swap(false, Ordering::Relaxed) {
                 self.change_chain().await;
             } else if !shared.buffer.is_empty() {
                 self.flush(due).await;
@@ -79,7 +79,7 @@ impl Cutter {
 
     async fn change_chain(&mut self) {
         let chain = new_chain(&self.shared.settings);
-        self.cut(Some((chain.chain_id, 1)), Ending::Restored).await;
+        self.cut(Some((chain.chain_id, 1)), Ending::Replaced).await;
         (self.chain, self.batch) = (chain.into(), 0);
         self.send(Ending::None).await;
     }
@@ -125,5 +125,6 @@ impl Cutter {
 pub(super) enum Ending {
     None,
     Stopped,
-    Restored,
+    /// After a restore from backup, or a conflict.
+    Replaced,
 }

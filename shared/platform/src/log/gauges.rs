@@ -12,6 +12,7 @@ use super::Header;
 pub(super) struct Gauges {
     pub buffer_bytes: Gauge,
     pub write_errors: Counter,
+    pub conflicts: Counter,
     batches: Counter,
     records: Counter,
     bytes: Counter,
@@ -23,6 +24,7 @@ impl Gauges {
         describe_gauge!("writ_log_buffer_bytes", "Decision log that is not yet committed");
         describe_gauge!("writ_log_buffer_capacity_bytes", "The size at which the pod refuses");
         describe_counter!("writ_log_write_errors_total", "Writes of the log that were retried");
+        describe_counter!("writ_log_conflicts_total", "Chains that something else had written to");
         describe_counter!("writ_log_batches_total", "Batches of the decision log committed");
         describe_counter!("writ_log_records_total", "Decisions and refusals committed to the log");
         describe_counter!("writ_log_written_bytes_total", "Compressed decision log committed");
@@ -31,6 +33,7 @@ impl Gauges {
         Self {
             buffer_bytes: gauge!("writ_log_buffer_bytes"),
             write_errors: counter!("writ_log_write_errors_total"),
+            conflicts: counter!("writ_log_conflicts_total"),
             batches: counter!("writ_log_batches_total"),
             records: counter!("writ_log_records_total"),
             bytes: counter!("writ_log_written_bytes_total"),

@@ -26,4 +26,4 @@ pub use record::{Outcome, Record};
 pub(crate) use scan::batches_of_chain;
 pub use scan::{Position, Scan, Span};
 pub(crate) use writer::FLUSH_PERIOD;
-pub use writer::{DecisionLog, LogFull, LogMode, LogSettings};
+pub use writer::{DecisionLog, LogFull, LogHealth, LogMode, LogSettings};

@@ -35,7 +35,8 @@ impl Packed {
     pub fn after(mut self, previous: Link) -> Batch {
         (self.header.previous_hash, self.header.previous_at) = (previous.hash, previous.at);
         let hash = self.header.hash(self.entries_hash).0.to_vec();
-        Batch { header: self.header, hash, entries: self.entries, contexts: Some(self.contexts) }
+        let (header, entries, contexts) = (self.header, self.entries, Some(self.contexts));
+        Batch { header, hash, entries, contexts, moved_from: None, moved_from_batch: None }
     }
 
     /// The memory that it takes while it waits.

@@ -16,7 +16,7 @@ macro_rules! page {
         concat!(
             "SELECT chain_id, batch, format, first_at, last_at, decisions, refusals, sealed,
                     lost_batches, worlds, previous_at, previous_hash, contexts_hash, hash, entries,
-                    CASE WHEN $1 THEN contexts END AS contexts
+                    CASE WHEN $1 THEN contexts END AS contexts, moved_from, moved_from_batch
              FROM (
                  SELECT *, sum(octet_length(entries) + octet_length(contexts)) OVER (
                      ORDER BY ordinality ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
@@ -25,6 +25,7 @@ macro_rules! page {
             $batches,
             " WITH ORDINALITY
              ) AS sized
+             LEFT JOIN platform.decision_log_origins USING (chain_id)
              WHERE coalesce(bytes_before, 0) < 4194304 ORDER BY ordinality"
         )
     };

@@ -11,9 +11,9 @@ use writ_contracts::platform::DecisionBatchRecorded;
 use writ_daemon::STATEMENT_DEADLINE;
 use writ_events::publish;
 
-use super::append::{append, count_lost};
-use super::cutter::Ending;
-use super::writer::Shared;
+use super::append::{append, count_lost, is_conflict, open_chain};
+use super::cutter::{Ending, new_chain};
+use super::writer::{Shared, Writing};
 use super::{Batch, Chain, Link, Packed};
 
 const FIRST_RETRY: Duration = Duration::from_millis(25);
@@ -23,6 +23,9 @@ const LAST_RETRY: Duration = Duration::from_secs(1);
 const ANNOUNCE_PAUSE_PER_WORLD: Duration = Duration::from_millis(5);
 const SHORTEST_ANNOUNCE_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_ANNOUNCE_PAUSE: Duration = Duration::from_secs(10);
+
+/// A pod's row holds this much of an error.
+const MAX_ERROR_CHARS: usize = 200;
 
 pub(super) struct Parcel {
     pub chain: Arc<Chain>,
@@ -36,6 +39,8 @@ pub(super) struct Shipper {
     /// Kept between writes, since the pool would test it with a round trip each way.
     connection: Option<PoolConnection<Postgres>>,
     previous: Link,
+    /// Where the rest of the cutter's chain goes since a conflict, and its first batch to go there.
+    moved: Option<(Arc<Chain>, i64)>,
     unannounced: Option<DecisionBatchRecorded>,
     most_worlds: u32,
     quiet_until: Instant,
@@ -48,6 +53,7 @@ impl Shipper {
             pool,
             connection: None,
             previous: Link::default(),
+            moved: None,
             unannounced: None,
             most_worlds: 0,
             quiet_until: Instant::now(),
@@ -73,28 +79,54 @@ impl Shipper {
     }
 
     async fn ship(&mut self, Parcel { chain, mut packed, ending }: Parcel) {
-        let (size, number) = (packed.size(), packed.header.batch);
+        let (size, number, started) = (packed.size(), packed.header.batch, Instant::now());
+        *self.shared.writing.lock() = Some(Writing { since: started, last_error: None });
         if number == 0 {
-            self.previous = chain.origin();
+            (self.previous, self.moved) = (chain.origin(), None);
         }
+        let (mut home, first) = self.moved.clone().unwrap_or((chain.clone(), 0));
+        (packed.header.chain_id, packed.header.batch) = (home.chain_id, number - first);
         packed.header.sealed = ending != Ending::None;
-        if ending == Ending::Restored {
-            packed.header.lost_batches = self.insist(Step::CountLost(&chain, number)).await;
+        if ending == Ending::Replaced {
+            let count = self.insist(Step::CountLost(&home, number - first)).await;
+            packed.header.lost_batches = count.unwrap_or(0).max(0);
         }
-        let batch = packed.after(std::mem::take(&mut self.previous));
-        let started = Instant::now();
-        self.insist(Step::Append(&chain, &batch)).await;
+        let mut batch = packed.after(std::mem::take(&mut self.previous));
+        if self.moved.is_some() {
+            (batch.moved_from, batch.moved_from_batch) = (Some(chain.chain_id.into()), Some(first));
+        }
+        while self.insist(Step::Append(&home, &batch)).await.is_err() {
+            home = self.move_to_new_chain(&mut batch);
+        }
 
-        let number = number.cast_unsigned();
+        *self.shared.writing.lock() = None;
         self.shared.buffer.release(size);
-        self.shared.mark_committed(chain.chain_id, number);
+        self.shared.mark_committed(chain.chain_id, number.cast_unsigned());
         self.shared.gauges.committed(&batch.header, size, started.elapsed());
         if !batch.header.worlds.is_empty() {
             self.most_worlds = self.most_worlds.max(batch.header.worlds.len() as u32);
-            let chain_id = chain.chain_id.to_string();
-            self.unannounced = Some(DecisionBatchRecorded { chain_id, batch: number });
+            let (chain_id, batch) = (home.chain_id.to_string(), batch.header.batch.cast_unsigned());
+            self.unannounced = Some(DecisionBatchRecorded { chain_id, batch });
         }
         self.previous = batch.link();
+    }
+
+    /// What has been cut for the old chain goes into one of its own. The cutter starts another, so
+    /// that no more ids are given out that the other writer may give too.
+    fn move_to_new_chain(&mut self, batch: &mut Batch) -> Arc<Chain> {
+        let (home, (chain, number)) =
+            (Arc::new(new_chain(&self.shared.settings)), batch.known_as());
+        tracing::error!(
+            %chain,
+            batch = number,
+            new_chain = %home.chain_id,
+            "something else has written to this pod's chain of the decision log; run: writ audit verify"
+        );
+        self.shared.gauges.conflicts.increment(1);
+        self.shared.start_new_chain();
+        batch.move_to(&home);
+        self.moved = Some((home.clone(), number));
+        home
     }
 
     /// Tried once: the projector also looks for batches that nobody announced.
@@ -108,21 +140,30 @@ impl Shipper {
             Instant::now() + pause.clamp(SHORTEST_ANNOUNCE_PAUSE, LONGEST_ANNOUNCE_PAUSE);
     }
 
-    /// Repeats a step until it succeeds. Meanwhile the buffer fills, and then the pod refuses.
-    async fn insist(&mut self, step: Step<'_>) -> i64 {
+    /// Repeats a step until it succeeds or meets a conflict. Meanwhile the buffer fills, and then
+    /// the pod refuses.
+    async fn insist(&mut self, step: Step<'_>) -> Result<i64, Conflict> {
         let mut pause = FIRST_RETRY;
         loop {
-            match self.attempt(step).await {
+            let error = match self.attempt(step).await {
                 Ok(count) => {
                     if pause > FIRST_RETRY {
                         tracing::info!("the decision log is being written again");
                     }
-                    return count;
+                    return Ok(count);
                 }
-                Err(error) if pause == FIRST_RETRY => {
-                    tracing::error!(%error, "cannot write the decision log; retrying");
+                Err(error) if error.downcast_ref().is_some_and(is_conflict) => {
+                    return Err(Conflict);
                 }
-                Err(error) => tracing::debug!(%error, "still cannot write the decision log"),
+                Err(error) => error,
+            };
+            if pause == FIRST_RETRY {
+                tracing::error!(%error, "cannot write the decision log; retrying");
+            } else {
+                tracing::debug!(%error, "still cannot write the decision log");
+            }
+            if let Some(writing) = &mut *self.shared.writing.lock() {
+                writing.last_error = Some(cause_of(&error));
             }
             self.shared.gauges.write_errors.increment(1);
             sleep(pause).await;
@@ -147,6 +188,15 @@ impl Shipper {
 
 type StepError = Box<dyn std::error::Error + Send + Sync>;
 
+/// The batch's place in its chain is taken.
+struct Conflict;
+
+fn cause_of(error: &StepError) -> String {
+    let said = error.downcast_ref::<sqlx::Error>().and_then(sqlx::Error::as_database_error);
+    let cause = said.map_or_else(|| error.to_string(), |said| said.message().to_owned());
+    cause.chars().filter(|character| *character != '\0').take(MAX_ERROR_CHARS).collect()
+}
+
 #[derive(Clone, Copy)]
 enum Step<'a> {
     Append(&'a Chain, &'a Batch),
@@ -158,6 +208,9 @@ impl Step<'_> {
     /// Returns the count, for the step that has one.
     async fn run(self, connection: &mut PgConnection) -> Result<i64, StepError> {
         match self {
+            Self::Append(chain, batch) if batch.header.batch == 0 => {
+                open_chain(connection, chain, batch).await?;
+            }
             Self::Append(chain, batch) => append(connection, chain, batch).await?,
             Self::CountLost(chain, before) => {
                 return Ok(count_lost(connection, chain.chain_id, before).await?);

@@ -7,8 +7,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use sqlx::PgPool;
 use tokio::sync::{Notify, mpsc, watch};
+use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use super::buffer::Buffer;
@@ -64,6 +66,20 @@ pub struct LogSettings {
 #[error("the decision log cannot be written fast enough; retry, and check the pod's database")]
 pub struct LogFull;
 
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct LogHealth {
+    /// Why batches are not reaching Postgres, if that has lasted or has filled the buffer.
+    pub fault: Option<String>,
+    /// Decisions are being refused with [`LogFull`].
+    pub is_full: bool,
+}
+
+/// The batch that the shipper is trying to commit.
+pub(super) struct Writing {
+    pub since: Instant,
+    pub last_error: Option<String>,
+}
+
 #[derive(Clone)]
 pub struct DecisionLog(Arc<Shared>);
 
@@ -73,7 +89,8 @@ pub(super) struct Shared {
     pub gauges: Gauges,
     /// Asks the cutter not to wait for the clock.
     pub wake: Notify,
-    pub restored: AtomicBool,
+    pub wants_new_chain: AtomicBool,
+    pub writing: Mutex<Option<Writing>>,
     pub sealing: CancellationToken,
     pub sealed: CancellationToken,
     /// The last committed batch of each chain that this process has written.
@@ -81,6 +98,11 @@ pub(super) struct Shared {
 }
 
 impl Shared {
+    pub fn start_new_chain(&self) {
+        self.wants_new_chain.store(true, Ordering::Relaxed);
+        self.wake.notify_one();
+    }
+
     pub fn mark_committed(&self, chain: ChainId, batch: u64) {
         self.committed.send_modify(|committed| {
             committed.insert(chain, batch);
@@ -105,7 +127,8 @@ impl DecisionLog {
             gauges: Gauges::new(settings.buffer_bytes),
             settings,
             wake: Notify::new(),
-            restored: AtomicBool::new(false),
+            wants_new_chain: AtomicBool::new(false),
+            writing: Mutex::default(),
             sealing: CancellationToken::new(),
             sealed: CancellationToken::new(),
             committed: watch::Sender::default(),
@@ -140,8 +163,20 @@ impl DecisionLog {
     /// For a database that has gone back in time. The old chain is sealed with a count of the
     /// batches that it has lost.
     pub fn start_new_chain(&self) {
-        self.0.restored.store(true, Ordering::Relaxed);
-        self.0.wake.notify_one();
+        self.0.start_new_chain();
+    }
+
+    /// It recovers with no new record, so a pod that was taken out of service comes back.
+    pub fn health(&self) -> LogHealth {
+        let writing = self.0.writing.lock();
+        let is_stalled = writing.as_ref().is_some_and(|it| it.since.elapsed() > COMMIT_DEADLINE);
+        let is_full =
+            self.0.buffer.is_refusing() || (is_stalled && self.0.settings.mode == LogMode::Durable);
+        let cause = || {
+            let error = writing.as_ref().and_then(|it| it.last_error.clone());
+            error.unwrap_or_else(|| "Postgres is slow to take it".to_owned())
+        };
+        LogHealth { fault: (is_stalled || is_full).then(cause), is_full }
     }
 
     /// Commits all that was appended and ends the chain. Later records are refused.

@@ -79,32 +79,40 @@ pub(super) async fn activate(
     about(
         &activated.of,
         "INSERT INTO platform.world_model_active_version AS kept
-             (org, domain, latest_version, latest_activation, latest_at, trace_context)
-         VALUES ($1, $2, $3, $4, $5, $6)
+             (org, domain, latest_version, latest_activation, latest_at, trace_context,
+              awaiting, awaited_signers)
+         VALUES ($1, $2, $3, $4, $5, $6, $4, $7)
          ON CONFLICT (org, domain) DO UPDATE
-         SET latest_version = $3, latest_activation = $4, latest_at = $5, trace_context = $6
+         SET latest_version = $3, latest_activation = $4, latest_at = $5, trace_context = $6,
+             awaiting = $4, awaited_signers = $7
          WHERE kept.latest_activation < $4
             OR (kept.latest_activation = $4 AND kept.latest_version <> $3)",
     )
     .bind(activated.activation.to_sql())
     .bind(at)
     .bind(writ_events::trace::current())
+    .bind(&activated.signers)
     .execute(tx)
     .await?;
     Ok(())
 }
 
-/// Shows pods the latest activation, if its version's routing and approval have both arrived.
+/// Shows pods the latest activation, once its version's routing has arrived, with an approval and
+/// with each one that the activation names.
 pub(super) async fn show_activation(tx: &mut PgConnection, world: &WorldId) -> sqlx::Result<()> {
     sqlx::query(
         "UPDATE platform.world_model_active_version
-         SET version = latest_version, activation = latest_activation
+         SET version = latest_version, activation = latest_activation,
+             awaiting = NULL, awaited_signers = NULL
          WHERE org = $1 AND domain = $2
            AND (version, activation) IS DISTINCT FROM (latest_version, latest_activation)
            AND EXISTS (
                SELECT FROM platform.module_routing r
                JOIN platform.approvals USING (org, domain, version)
-               WHERE r.org = $1 AND r.domain = $2 AND r.version = latest_version)",
+               WHERE r.org = $1 AND r.domain = $2 AND r.version = latest_version)
+           AND (awaiting IS DISTINCT FROM latest_activation OR awaited_signers <@ ARRAY(
+               SELECT signer FROM platform.approvals a
+               WHERE a.org = $1 AND a.domain = $2 AND a.version = latest_version))",
     )
     .bind(world.org())
     .bind(world.domain())

@@ -30,7 +30,7 @@ pub async fn request_resync_unless_recent(
     world: &WorldId,
     interval: Duration,
 ) -> Result<bool, PublishError> {
-    let mut tx = connection.begin().await?;
+    let mut tx = connection.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
     let claimed = sqlx::query(
         "INSERT INTO platform.resync_requests AS earlier (org, domain, requested_at)
          VALUES ($1, $2, now())

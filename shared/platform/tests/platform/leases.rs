@@ -21,7 +21,7 @@ impl Projector {
             address: String::new(),
             duration,
             on_expiry,
-            trusted_keys: vec![],
+            trusted_keys: vec!["signer".into()],
         };
         let mut lease = Lease::new(holder);
         assert!(!self.renewal_finds_history_lost(&mut lease).await);
@@ -60,6 +60,7 @@ async fn a_wait_needs_the_projection_and_then_each_pod_that_holds_a_lease() {
             Change::World {
                 world: world.clone(),
                 activation: Some(Activation(1)),
+                signers: vec![],
                 revoked: vec![],
             },
             vec![Activated { version: 1, activation: 1 }, Published(1), Approved(1)],
@@ -69,7 +70,12 @@ async fn a_wait_needs_the_projection_and_then_each_pod_that_holds_a_lease() {
             vec![Published(2), Approved(2)],
         ),
         (
-            Change::World { world: world.clone(), activation: None, revoked: vec![version] },
+            Change::World {
+                world: world.clone(),
+                activation: None,
+                signers: vec![],
+                revoked: vec![version],
+            },
             vec![Revoked(2)],
         ),
     ];

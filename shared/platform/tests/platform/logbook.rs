@@ -48,6 +48,8 @@ pub fn green(time: DateTime<Utc>) -> Record<'static> {
 /// Writes one chain under the role of a pod.
 pub struct Logbook {
     pub chain: Chain,
+    /// Where another batch is stored, that one stays and the chain goes on.
+    pub passes_conflicts: bool,
     pool: PgPool,
     previous: Link,
     next: u64,
@@ -57,7 +59,13 @@ impl Logbook {
     pub fn new(db: &TestDb, id: u64) -> Self {
         let (pod, mode) = (format!("pod-{id}"), "buffered".to_owned());
         let chain = Chain { chain_id: ChainId(id), pod, mode, started_at: at(0) };
-        Self { previous: chain.origin(), chain, pool: db.pool("writ_api"), next: 0 }
+        Self {
+            previous: chain.origin(),
+            chain,
+            passes_conflicts: false,
+            pool: db.pool("writ_api"),
+            next: 0,
+        }
     }
 
     pub async fn write(&mut self, records: &[Record<'_>]) -> Batch {
@@ -72,7 +80,10 @@ impl Logbook {
         let mut packed = Packed::of(self.chain.chain_id, self.next, records).unwrap();
         packed.header.sealed = sealed;
         let batch = packed.after(self.previous.clone());
-        append(&mut self.pool.acquire().await.unwrap(), &self.chain, &batch).await.unwrap();
+        match append(&mut self.pool.acquire().await.unwrap(), &self.chain, &batch).await {
+            Err(error) if self.passes_conflicts && error.to_string().contains("another batch") => {}
+            appended => appended.unwrap(),
+        }
         (self.previous, self.next) = (batch.link(), self.next + 1);
         batch
     }

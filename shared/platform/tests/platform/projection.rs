@@ -64,6 +64,7 @@ impl Projector {
             let activated = |version, number| VersionActivated {
                 of: of(version),
                 activation: Activation(number),
+                signers: Vec::new(),
             };
             let sent = match told {
                 Told::Published(version) => publish(&mut tx, &published(of(version))).await,

@@ -29,6 +29,7 @@ async fn logged(db: &TestDb) -> Expectations {
 /// Batches from `red_from` on hold another answer.
 async fn write_chain(db: &TestDb, id: u64, red_from: i64) -> Logbook {
     let mut book = Logbook::new(db, id);
+    book.passes_conflicts = true;
     let records = |batch| match batch < red_from {
         true => [green(at(batch)); 2],
         false => [record(at(batch), decided(Status::Red, "embargo")); 2],

@@ -99,18 +99,40 @@ pub async fn newest(
     all(db, select).await
 }
 
-/// The newest version below `active` that was once active and is not revoked.
+/// The newest version below `active` that was once active, is not revoked, and has not been left
+/// for a lower one since it was last activated.
 pub async fn rollback_target(
     db: &mut PgConnection,
     world: &World,
     active: Version,
 ) -> sqlx::Result<Option<Version>> {
     let select = query(
-        "SELECT to_jsonb(version) FROM worlds.history h
-         WHERE world_id = $1 AND version < $2 AND activation IS NOT NULL AND NOT EXISTS (
-             SELECT FROM worlds.revocations r WHERE (r.world_id, r.version) = ($1, h.version)
+        "SELECT to_jsonb(version) FROM (
+             SELECT DISTINCT ON (version) version, lead(version) OVER (ORDER BY id) AS successor
+             FROM worlds.history WHERE world_id = $1 AND activation IS NOT NULL
+             ORDER BY version, id DESC
+         ) AS last_time
+         WHERE version < $2 AND successor > version AND NOT EXISTS (
+             SELECT FROM worlds.revocations r WHERE (r.world_id, r.version) = ($1, last_time.version)
          )
          ORDER BY version DESC LIMIT 1",
     );
     optional(db, select.bind(world.id).bind(active.to_sql())).await
+}
+
+/// The operation that made the world's present activation, if the one before it was `previous`.
+pub async fn move_after(
+    db: &mut PgConnection,
+    world: &World,
+    previous: Activation,
+) -> sqlx::Result<Option<Operation>> {
+    let select = query(
+        "SELECT to_jsonb(operation) FROM (
+             SELECT operation, lead(activation, 1, 0::bigint) OVER (ORDER BY id DESC) AS previous
+             FROM worlds.history WHERE world_id = $1 AND activation IS NOT NULL
+             ORDER BY id DESC LIMIT 1
+         ) AS latest
+         WHERE previous = $2",
+    );
+    optional(db, select.bind(world.id).bind(previous.to_sql())).await
 }

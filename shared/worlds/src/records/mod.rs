@@ -2,6 +2,7 @@
 //! serde checks each name, number and hash on the way in.
 
 pub mod approvals;
+pub mod fleet;
 pub mod history;
 pub mod leases;
 pub mod outcomes;

@@ -23,6 +23,8 @@ pub struct StoredVersion {
     pub parent_id: Option<Uuid>,
     pub description: String,
     pub actions: BTreeMap<String, ActionCard>,
+    /// The newest ABI among its bundles.
+    pub abi: u32,
     #[serde(flatten)]
     pub provenance: Provenance,
 }
@@ -56,6 +58,7 @@ pub struct NewVersion<'a> {
     pub parent_id: Option<Uuid>,
     pub description: &'a str,
     pub actions: &'a BTreeMap<String, ActionCard>,
+    pub abi: u32,
     pub source_hash: ContentHash,
     pub rule_candidate_ids: &'a [Uuid],
     pub published_by: &'a str,
@@ -69,8 +72,8 @@ pub async fn insert(
     let insert = query(
         "INSERT INTO worlds.versions AS v (
              world_id, version, id, parent_id, description, actions, source_hash,
-             compiler_revision, rule_candidate_ids, published_by
-         ) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) RETURNING to_jsonb(v)",
+             compiler_revision, rule_candidate_ids, published_by, abi
+         ) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11) RETURNING to_jsonb(v)",
     )
     .bind(world.id)
     .bind(new.version.to_sql())
@@ -81,7 +84,8 @@ pub async fn insert(
     .bind(new.source_hash.to_string())
     .bind(REVISION)
     .bind(new.rule_candidate_ids)
-    .bind(new.published_by);
+    .bind(new.published_by)
+    .bind(new.abi.cast_signed());
     one(tx, insert).await
 }
 
@@ -111,6 +115,23 @@ pub async fn list(db: &mut PgConnection, world: &World) -> sqlx::Result<Vec<Stor
         "SELECT to_jsonb(v) FROM worlds.versions v WHERE world_id = $1 ORDER BY version DESC",
     );
     all(db, select.bind(world.id)).await
+}
+
+/// The actions whose bundles are missing from the store, or are not the bytes that they should be.
+pub async fn damaged_actions(
+    db: &mut PgConnection,
+    version: &StoredVersion,
+) -> sqlx::Result<Vec<String>> {
+    sqlx::query_scalar(
+        "SELECT action FROM jsonb_each_text($1) AS actions (action, hash)
+         WHERE hash IS DISTINCT FROM (
+             SELECT encode(sha256(bytes), 'hex') FROM core.object_store
+             WHERE key = 'modules/' || hash || '.bundle')
+         ORDER BY action",
+    )
+    .bind(Json(version.hashes()))
+    .fetch_all(db)
+    .await
 }
 
 /// The ids of a version's ancestors, from its parent backwards, as far as a lineage goes.

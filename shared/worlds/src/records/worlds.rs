@@ -29,7 +29,7 @@ impl World {
 
     pub fn active(&self) -> Option<VersionActivated> {
         let of = self.at(self.active_version?);
-        Some(VersionActivated { of, activation: self.activation })
+        Some(VersionActivated { of, activation: self.activation, signers: Vec::new() })
     }
 }
 

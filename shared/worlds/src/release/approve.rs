@@ -9,6 +9,7 @@ use writ_bundle::{ApproverKey, ContentHash, Statement, TrustedKeys, Version};
 use writ_contracts::worlds::VersionRef;
 use writ_daemon::lend;
 
+use super::obstacles::is_unknown_to_pods;
 use super::revoke::refuse_if_revoked;
 use crate::records::worlds::{self, World};
 use crate::records::{approvals, history};
@@ -19,6 +20,8 @@ pub struct Approved {
     pub signer: String,
     /// False when this key had signed the version before.
     pub changed: bool,
+    /// Pods are running, and none of them trusts this key.
+    pub unknown_to_pods: bool,
 }
 
 impl Worlds {
@@ -70,8 +73,9 @@ impl Worlds {
                 .await?;
             writ_events::publish(&mut tx, event).await?;
         }
+        let unknown_to_pods = is_unknown_to_pods(&mut tx, &approval.signer).await?;
         tx.commit().await?;
-        Ok(Approved { signer: approval.signer, changed: recorded.is_some() })
+        Ok(Approved { signer: approval.signer, changed: recorded.is_some(), unknown_to_pods })
     }
 }
 

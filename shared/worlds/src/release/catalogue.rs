@@ -10,6 +10,7 @@ use writ_bundle::{Activation, ContentHash, Version, WorldId};
 use writ_contracts::worlds::Provenance;
 use writ_daemon::lend;
 
+use super::hold;
 use crate::records::{approvals, history, overlays, versions, worlds};
 use crate::{Entry, Overlay, Worlds, WorldsError};
 
@@ -22,6 +23,8 @@ pub struct Catalogue {
     pub activation: Activation,
     /// An operator's choice keeps the uploader from activating until its source changes.
     pub held: bool,
+    /// Not even a changed source ends the hold.
+    pub held_until_activated: bool,
     /// Oldest first.
     pub versions: Vec<VersionSummary>,
     pub overlays: Vec<Overlay>,
@@ -46,6 +49,8 @@ pub struct VersionSummary {
 #[derive(Debug)]
 pub struct LatestChange {
     pub active: Option<(Version, Activation)>,
+    /// Those who have signed the active version.
+    pub signers: Vec<String>,
     pub revoked: Vec<Version>,
 }
 
@@ -84,6 +89,7 @@ impl Worlds {
             active_version: world.active_version,
             activation: world.activation,
             held: world.held_through.is_some(),
+            held_until_activated: hold::is_until_activated(&world),
             versions: summaries.collect(),
             overlays: overlays::laid(db, name).await?,
             history: history::list(db, &world).await?,
@@ -104,7 +110,12 @@ impl Worlds {
         let db = &mut *lend(&self.pool).await?;
         let world = worlds::published(db, name).await?;
         let revocations = approvals::revocations(db, &world, None).await?;
+        let approvals = match world.active_version {
+            Some(active) => approvals::list(db, &world, Some(active)).await?,
+            None => Vec::new(),
+        };
         Ok(LatestChange {
+            signers: approvals.into_iter().map(|event| event.approval.signer).collect(),
             active: world.active_version.map(|version| (version, world.activation)),
             revoked: revocations.iter().map(|event| event.of.version).collect(),
         })

@@ -92,6 +92,11 @@ impl Draft {
         pick(&self.overlays, &self.compiled.superseded)
     }
 
+    /// The newest ABI that one of its bundles needs.
+    pub fn abi(&self) -> u32 {
+        self.compiled.actions.iter().map(|action| action.bundle.manifest.abi).fold(1, u32::max)
+    }
+
     pub fn cards(&self) -> BTreeMap<String, ActionCard> {
         let actions = self.compiled.actions.iter();
         actions.map(|action| (action.name.clone(), self.card(action))).collect()

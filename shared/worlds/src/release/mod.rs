@@ -7,12 +7,13 @@ mod catalogue;
 pub(crate) mod draft;
 pub(crate) mod hold;
 pub(crate) mod objects;
+mod obstacles;
 mod publish;
 pub(crate) mod restate;
 mod review;
 mod revoke;
 
-pub use activate::{Activated, Restored, restored};
+pub use activate::{Activated, Guards, Restored, restored};
 pub use approve::Approved;
 pub use catalogue::{Catalogue, LatestChange, VersionSummary};
 pub use publish::Published;

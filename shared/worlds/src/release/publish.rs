@@ -137,6 +137,7 @@ impl Worlds {
             parent_id: parent.map(|parent| parent.id),
             description: &storable(&draft.compiled.description),
             actions: &draft.cards(),
+            abi: draft.abi(),
             source_hash: draft.source_hash,
             rule_candidate_ids: &overlays::ids(&draft.overlaid()),
             published_by: &self.actor,

@@ -53,8 +53,9 @@ impl Uploader {
     pub fn new(worlds: Worlds, settings: WatchSettings, key: Option<ApproverKey>) -> Self {
         // The name is the same after a restart, so that a replica need not wait for its own lease.
         let holder = settings.roots().iter().map(|root| location_of(root)).collect::<Vec<_>>();
-        let (holder, with_candidates) = (holder.join(" "), settings.with_candidates);
-        let publisher = Arc::new(Publisher { worlds, holder, key, with_candidates });
+        let (holder, WatchSettings { with_candidates, force, .. }) =
+            (holder.join(" "), settings.clone());
+        let publisher = Arc::new(Publisher { worlds, holder, key, with_candidates, force });
         Self { publisher, settings, claims: watch::Sender::default() }
     }
 

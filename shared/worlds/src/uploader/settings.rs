@@ -18,6 +18,11 @@ pub struct WatchSettings {
     #[arg(value_parser = clap::builder::BoolishValueParser::new())]
     pub with_candidates: bool,
 
+    /// Activate a version even if pods that are running would refuse its requests
+    #[arg(long, env = "WRIT_FORCE")]
+    #[arg(value_parser = clap::builder::BoolishValueParser::new())]
+    pub force: bool,
+
     /// How often the files are looked at. A world is read once it has been still for twice this
     #[arg(long, env = "WRIT_POLL_INTERVAL", value_name = "DURATION", default_value = "100ms")]
     #[arg(value_parser = parse_period::<5>)]

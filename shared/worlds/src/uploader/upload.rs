@@ -22,6 +22,7 @@ pub struct Publisher {
     pub holder: String,
     pub key: Option<ApproverKey>,
     pub with_candidates: bool,
+    pub force: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,10 +65,7 @@ impl Publisher {
     ) -> Result<(), WorldsError> {
         let (world, version) = (published.of.world.to_string(), published.of.version.0);
         if is_held {
-            info!(
-                world,
-                version, "not activated: an operator's choice holds until the source changes"
-            );
+            info!(world, version, "not activated: an operator's choice holds; see `writ versions`");
         } else if !published.overlays.is_empty() && !self.with_candidates {
             warn!(
                 world,
@@ -76,9 +74,12 @@ impl Publisher {
             );
         } else {
             self.worlds.approve_own_build(published, key, self.with_candidates).await?;
-            let activated = self.worlds.activate_unless_held(&published.of).await?;
+            let activated = self.worlds.activate_unless_held(&published.of, self.force).await?;
             if let Some(activated) = activated.filter(|activated| activated.changed) {
                 info!(world, version, activation = activated.activation.0, "activated");
+                for obstacle in activated.overridden {
+                    warn!(world, version, obstacle, "pods will refuse this version");
+                }
             }
         }
         Ok(())

@@ -1,6 +1,7 @@
 //! `writ audit`.
 
 mod changes;
+mod floor;
 mod search;
 mod show;
 mod verify;
@@ -45,6 +46,11 @@ pub enum Command {
     /// Check that the log is as the pods wrote it
     #[command(after_help = "Example:\n  writ audit verify --anchor anchors.json")]
     Verify(verify::Args),
+    /// Show how long Postgres keeps the log whatever --retention asks, or set that as its owner
+    #[command(
+        after_help = "Example:\n  writ audit floor 30d --database-url postgres://owner@db/writ"
+    )]
+    Floor(floor::Args),
 }
 
 pub async fn run(command: Command, session: &Session) -> Result<Output, Failure> {
@@ -59,5 +65,6 @@ pub async fn run(command: Command, session: &Session) -> Result<Output, Failure>
             Ok(Output::new(anchor, text))
         }
         Command::Verify(args) => verify::run(args, session).await,
+        Command::Floor(args) => floor::run(args, session).await,
     }
 }

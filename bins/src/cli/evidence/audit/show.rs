@@ -15,7 +15,7 @@ pub async fn run(id: DecisionId, session: &Session) -> Result<Output, Failure> {
     let mut details = Details::default();
     add_verdict(&mut details, &explanation);
     add_request(&mut details, &explanation);
-    add_replay(&mut details, &explanation.replay);
+    add_replay(&mut details, &explanation);
     for note in &explanation.notes {
         details.add("Note", format!("{}: {}", note.written_by, note.body));
     }
@@ -63,14 +63,16 @@ fn add_request(details: &mut Details, explanation: &Explanation) {
     let time = logged.time.format("%Y-%m-%d %H:%M:%S%.3fZ");
     let pod = explanation.pod.as_ref().map(|pod| format!(" by {pod}")).unwrap_or_default();
     details.add("Decided", format!("{time}{pod}, in {}", latency(logged.latency_seconds)));
+    let moved = |chain| format!("to chain {chain}, as something else wrote under this id too");
+    details.add_some("Moved", explanation.moved_to.map(moved));
     details.add("Key", &logged.key_id);
     details.add("Request id", printable(&logged.request_id));
     details.add_some("Context", logged.context.as_ref());
     details.add("Withheld", logged.withheld.join(", "));
 }
 
-fn add_replay(details: &mut Details, replay: &Replay) {
-    match replay {
+fn add_replay(details: &mut Details, explanation: &Explanation) {
+    match &explanation.replay {
         Replay::Same { allowed_actions, forbidden_actions, outputs, diagnostics } => {
             details.add("Run again", "gives the same result");
             details.add("Allowed", allowed_actions.join(", "));
@@ -84,6 +86,12 @@ fn add_replay(details: &mut Details, replay: &Replay) {
             let rule = if rule_id.is_empty() { "no rule" } else { rule_id };
             let advice = "check the log with: writ audit verify";
             details.add("Run again", format!("gives ANOTHER result, {status} by {rule}; {advice}"));
+            let (then, now) = (explanation.zoneinfo.as_deref(), writ_sandbox::zones::version());
+            if then != Some(now) {
+                let then = then.unwrap_or("those of Writ 0.1");
+                let advice = "if the rules use one, give the pod's with --zoneinfo";
+                details.add("Time zones", format!("{then} on the pod, and {now} here; {advice}"));
+            }
         }
         Replay::NotReplayable { reason } => {
             details.add("Run again", format!("not possible: {reason}"))

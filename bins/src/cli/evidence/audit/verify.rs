@@ -5,12 +5,17 @@ use std::time::Duration;
 
 use chrono::Utc;
 use writ_daemon::{Role, parse_duration};
-use writ_platform::audit::{self, Anchor, Expectations, Gap, Problem, Unsealed, Verification};
+use writ_platform::audit::{
+    self, Anchor, Expectations, Gap, Problem, Pruned, Unsealed, Verification,
+};
 
 use crate::evidence::arguments::read_text;
-use crate::frame::layout::number;
+use crate::frame::layout::{age, number};
 use crate::text::{Table, count, when};
 use crate::{Failure, Output, Session};
+
+/// Of the pruned chains. `--json` has them all.
+const CHAINS_SHOWN: usize = 5;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -52,12 +57,7 @@ fn describe(found: &Verification, anchored: bool) -> String {
              restored.\n"
         );
     }
-    if found.pruned_chains > 0 {
-        text += &format!(
-            "Retention has pruned the start of {}.\n",
-            count(found.pruned_chains, "chain")
-        );
-    }
+    text += &describe_pruning(found);
     text += &match anchored {
         true => format!("{} matched.\n", count(found.anchors_matched, "anchored head")),
         false => "Without --anchor, a chain that was rewritten whole would not show.\n".to_owned(),
@@ -73,6 +73,33 @@ fn describe(found: &Verification, anchored: bool) -> String {
             table.row([chain_id, pod, mode, &when(*last_at), &state]);
         }
         text += &format!("\n{table}");
+    }
+    text
+}
+
+fn describe_pruning(found: &Verification) -> String {
+    let floor = age(found.floor_seconds);
+    let Some(youngest) = found.pruned.first() else {
+        return format!("Retention has pruned nothing. Its floor is {floor}.\n");
+    };
+    let batches = found.pruned.iter().map(|it| it.batches).fold(0, i64::saturating_add);
+    let mut text = format!(
+        "Retention has pruned the start of {}, with {} of their batches. The youngest was {} \
+         old, and the floor is {floor}.\n",
+        count(found.pruned.len(), "chain"),
+        number(batches.unsigned_abs()),
+        age(youngest.youngest_seconds),
+    );
+    let mut table = Table::new(["PRUNED CHAIN", "BATCHES", "UP TO", "LAST PRUNED", "YOUNGEST"]);
+    for Pruned { chain_id, batches, last_at, pruned_at, youngest_seconds } in
+        found.pruned.iter().take(CHAINS_SHOWN)
+    {
+        let [last_at, pruned_at] = [last_at, pruned_at].map(|at| at.map_or("unknown".into(), when));
+        table.row([chain_id, batches, &last_at, &pruned_at, &age(*youngest_seconds)]);
+    }
+    text.extend(table.to_string().lines().map(|line| format!("  {line}\n")));
+    if found.pruned.len() > CHAINS_SHOWN {
+        text += &format!("  and {} more; see --json\n", found.pruned.len() - CHAINS_SHOWN);
     }
     text
 }
