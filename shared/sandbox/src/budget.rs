@@ -2,6 +2,8 @@
 
 /// One unit is about one Wasm instruction. Host functions charge by the size of their input.
 pub const FUEL_BUDGET: u64 = 50_000_000;
+/// The whole of it, as [`Module::decide_within`](crate::Module::decide_within) takes it.
+pub const FUEL: u64 = FUEL_BUDGET;
 /// For the context and the values made from it. A module's constants do not count.
 pub const MEMORY_BUDGET: usize = 32 << 20;
 /// For reading the winner's outputs, in fuel: a unit for each byte and 32 for each value.

@@ -46,6 +46,11 @@ impl From<Budget> for RunError {
 }
 
 impl RunError {
+    /// Whether more fuel might have given a verdict.
+    pub fn is_out_of_fuel(&self) -> bool {
+        *self == Self::BudgetExceeded(Budget::Fuel)
+    }
+
     pub(crate) fn misbehaved(cause: &str) -> Self {
         Self::Misbehaved(cause.to_owned())
     }

@@ -73,25 +73,30 @@ impl Instance {
     }
 
     /// Runs the rules, and gives the fuel that they took.
-    pub fn run(&mut self, explain: bool) -> Result<u64, RunError> {
+    pub fn run(&mut self, explain: bool, budget: u64) -> Result<u64, RunError> {
         let mut run = || {
-            self.store.set_fuel(FUEL_BUDGET)?;
+            self.store.set_fuel(budget)?;
             self.decide.call(&mut self.store, explain.into())?;
             self.store.get_fuel()
         };
-        run().map(|left| FUEL_BUDGET - left).map_err(|error| RunError::from_wasm(&error))
+        match run().map_err(|error| RunError::from_wasm(&error))? {
+            // Wasm checks its fuel only now and then, so it may have taken more than it had.
+            0 if budget < FUEL_BUDGET => Err(Budget::Fuel.into()),
+            left => Ok(budget - left),
+        }
     }
 
     pub fn reports(&mut self) -> &mut [Report] {
         &mut self.store.data_mut().reports
     }
 
-    /// The outputs in the list at `at`.
-    pub fn outputs(&mut self, at: u32) -> Result<Arc<[Value]>, RunError> {
+    /// The outputs in the list at `at`. A small `budget` of fuel bounds this work too.
+    pub fn outputs(&mut self, at: u32, budget: u64) -> Result<Arc<[Value]>, RunError> {
         let (bytes, state) = self.memory.data_and_store_mut(&mut self.store);
         let heap = Heap { bytes, top: state.top };
-        match Call::new(&heap, &state.program, [at, 0, 0, 0], OUTPUT_BUDGET).value(0) {
+        match Call::new(&heap, &state.program, [at, 0, 0, 0], budget.min(OUTPUT_BUDGET)).value(0) {
             Ok(Value::List(outputs)) => Ok(outputs),
+            Err(Stop::OutOfFuel) if budget < OUTPUT_BUDGET => Err(Budget::Fuel.into()),
             Err(Stop::OutOfFuel | Stop::Fault(abi::Fault::TooDeep)) => Err(Budget::Outputs.into()),
             _ => Err(RunError::misbehaved("a rule's outputs are not a list of values")),
         }

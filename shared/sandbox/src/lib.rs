@@ -7,6 +7,7 @@
 mod budget;
 mod context;
 mod error;
+mod footprint;
 mod host;
 mod inspect;
 mod instance;
@@ -17,9 +18,10 @@ mod sandbox;
 mod verdict;
 pub mod zones;
 
-pub use budget::{Budget, FUEL_BUDGET, MEMORY_BUDGET};
+pub use budget::{Budget, FUEL, FUEL_BUDGET, MEMORY_BUDGET};
 pub use context::{Input, misfits};
 pub use error::{ContextError, LoadError, RunError};
+pub use footprint::load_peak;
 pub use host::{is_built_in_time_zone, is_time_zone};
 pub use module::Module;
 pub use pattern::Pattern;

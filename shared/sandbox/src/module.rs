@@ -11,7 +11,7 @@ use writ_bundle::{ContentHash, Manifest, Rule};
 use crate::host::{Program, State};
 use crate::instance::Instance;
 use crate::pool::Pool;
-use crate::{Input, LoadError, RunError, Verdict, verdict};
+use crate::{FUEL, Input, LoadError, RunError, Verdict, verdict};
 
 /// What the engine keeps for any module and its first instance, beside code and memory.
 const ENGINE_OVERHEAD_BYTES: usize = 16 << 10;
@@ -74,12 +74,24 @@ impl Module {
         time: DateTime<Utc>,
         explain: bool,
     ) -> Result<Verdict<'_>, RunError> {
+        self.decide_within(input, time, explain, FUEL)
+    }
+
+    /// Either ends exactly as [`Module::decide`] does, or runs out of `fuel` and leaves nothing
+    /// behind. Reading the context takes no fuel: its time goes by the size of the input.
+    pub fn decide_within(
+        &self,
+        input: Input<'_>,
+        time: DateTime<Utc>,
+        explain: bool,
+        fuel: u64,
+    ) -> Result<Verdict<'_>, RunError> {
         self.read_code_ahead();
         let mut instance = match self.idle.take() {
             Some(instance) => instance,
             None => Instance::new(&self.linked, &self.program)?,
         };
-        let verdict = self.decide_on(&mut instance, input, time, explain);
+        let verdict = self.decide_on(&mut instance, input, time, explain, fuel.min(FUEL));
         if instance.is_worth_keeping() {
             instance.wipe();
             self.idle.keep(instance);
@@ -103,13 +115,14 @@ impl Module {
         input: Input<'_>,
         time: DateTime<Utc>,
         explain: bool,
+        budget: u64,
     ) -> Result<Verdict<'_>, RunError> {
         let gaps = instance.take_context(&self.program.plan, input, time)?;
         if !gaps.paths.is_empty() {
             return Ok(verdict::incomplete(&self.manifest, gaps));
         }
-        let fuel = instance.run(explain)?;
-        verdict::from_reports(&self.manifest, instance, fuel, explain)
+        let fuel = instance.run(explain, budget)?;
+        verdict::from_reports(&self.manifest, instance, fuel, budget, explain)
     }
 }
 

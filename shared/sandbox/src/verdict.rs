@@ -123,6 +123,7 @@ pub(crate) fn from_reports<'m>(
     manifest: &'m Manifest,
     instance: &mut Instance,
     fuel: u64,
+    budget: u64,
     explain: bool,
 ) -> Result<Verdict<'m>, RunError> {
     let action = &manifest.action;
@@ -152,7 +153,8 @@ pub(crate) fn from_reports<'m>(
         verdict.rule = Some(rule);
         verdict.winner_failed = winner.failed();
         if !winner.failed() && !rule.outputs.is_empty() {
-            verdict.outputs = outputs(manifest, rule, &instance.outputs(winner.result as u32)?)?;
+            let values = instance.outputs(winner.result as u32, budget)?;
+            verdict.outputs = outputs(manifest, rule, &values)?;
         }
     }
     Ok(verdict)
