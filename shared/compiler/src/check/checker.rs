@@ -87,6 +87,8 @@ pub(super) struct Variable {
     pub ranges: Vec<Value>,
     /// All of them, where that is known.
     pub containers: Option<Vec<Known>>,
+    /// Where it is not, the values that `filter` and `map` may give it.
+    pub traced: Option<Vec<Known>>,
     /// Where it is not, the texts in them that a pattern may misread.
     pub doubtful: BTreeSet<Arc<str>>,
 }

@@ -4,7 +4,7 @@ use writ_bundle::Value;
 use writ_bundle::abi::Function;
 
 use super::checker::Checker;
-use super::{Expr, Op, Type};
+use super::{Expr, Loop, LoopKind, Op, Type, VariableId};
 
 /// An expression that takes more steps than this, or joins more text, counts as unknown.
 const MAX_STEPS: usize = 256;
@@ -60,21 +60,62 @@ pub fn searched(containers: &[Known]) -> Vec<Known> {
 impl Checker<'_> {
     /// It may list more than the expression ever comes to, but never less.
     pub fn known_values(&self, expr: &Expr) -> Option<Vec<Known>> {
-        Search { checker: self, steps: 0 }.values(expr)
+        Search::new(self, false).values(expr)
     }
 
     /// Lists or maps that between them hold all that the expression can hold.
     pub fn known_containers(&self, expr: &Expr) -> Option<Vec<Known>> {
-        Search { checker: self, steps: 0 }.containers(expr)
+        Search::new(self, false).containers(expr)
+    }
+
+    /// As [`Self::known_values`], and also through `filter` and `map`. It is for warnings alone:
+    /// what is known decides which attributes a bundle reads, so knowing more would change bundles.
+    pub fn traced_values(&self, expr: &Expr) -> Option<Vec<Known>> {
+        Search::new(self, true).values(expr)
+    }
+
+    /// The items or keys that the expression can hold, for warnings alone.
+    pub fn traced_items(&self, expr: &Expr) -> Option<Vec<Known>> {
+        Search::new(self, true).items(expr)
+    }
+
+    /// The values of the maps that the expression can be, for warnings alone.
+    pub fn traced_entries(&self, expr: &Expr) -> Option<Vec<Known>> {
+        Some(self.traced_values(expr)?.iter().flat_map(|map| map.pick(None)).collect())
     }
 }
 
 struct Search<'a> {
     checker: &'a Checker<'a>,
     steps: usize,
+    through_macros: bool,
+    /// The variables that the search itself has passed, the innermost last.
+    bound: Vec<(VariableId, Bound)>,
+}
+
+enum Bound {
+    /// A macro's variable, which is one of these.
+    OneOf(Vec<Known>),
+    /// A link of a long chain, which holds these if they are known.
+    Holding(Option<Vec<Known>>),
 }
 
 impl<'a> Search<'a> {
+    fn new(checker: &'a Checker<'a>, through_macros: bool) -> Self {
+        Self { checker, steps: 0, through_macros, bound: Vec::new() }
+    }
+
+    fn bound(&self, id: VariableId) -> Option<&Bound> {
+        self.bound.iter().rfind(|(other, _)| *other == id).map(|(_, bound)| bound)
+    }
+
+    fn within<T>(&mut self, id: VariableId, bound: Bound, go: impl FnOnce(&mut Self) -> T) -> T {
+        self.bound.push((id, bound));
+        let found = go(self);
+        self.bound.pop();
+        found
+    }
+
     fn step(&mut self) -> Option<()> {
         self.steps += 1;
         (self.steps <= MAX_STEPS).then_some(())
@@ -96,9 +137,14 @@ impl<'a> Search<'a> {
         self.step()?;
         match &expr.op {
             Op::Constant(value) => Some(vec![Known::alone(value.clone())]),
+            Op::Variable(id) if let Some(bound) = self.bound(*id) => match bound {
+                Bound::OneOf(values) => Some(values.clone()),
+                Bound::Holding(_) => None,
+            },
             Op::Variable(id) => {
                 let variable = self.checker.variables.iter().find(|variable| variable.id == *id)?;
-                variable.containers.as_deref().map(searched)
+                let traced = || variable.traced.clone().filter(|_| self.through_macros);
+                variable.containers.as_deref().map(searched).or_else(traced)
             }
             Op::Call(Function::Index, arguments, _) => {
                 let (owners, key) = (self.values(&arguments[0])?, arguments[1].as_constant());
@@ -122,6 +168,38 @@ impl<'a> Search<'a> {
         }
     }
 
+    fn items(&mut self, expr: &'a Expr) -> Option<Vec<Known>> {
+        self.step()?;
+        match (&expr.op, &expr.ty, self.passed_on(expr)) {
+            (Op::Call(Function::Add, parts, _), Type::List(_), _)
+            | (Op::Call(Function::Keys, parts, _), ..) => {
+                self.all(parts.iter().collect(), Self::items)
+            }
+            (Op::Loop(each), ..) => self.collected(each),
+            (Op::Let(id, links, last), ..) => {
+                links.iter().chain([&**last]).fold(None, |before, link| {
+                    self.within(*id, Bound::Holding(before), |search| search.items(link))
+                })
+            }
+            (Op::Variable(id), ..) if let Some(Bound::Holding(items)) = self.bound(*id) => {
+                items.clone()
+            }
+            (.., Some(parts)) => self.all(parts, Self::items),
+            _ => Some(searched(&self.values(expr)?)),
+        }
+    }
+
+    fn collected(&mut self, each: &'a Loop) -> Option<Vec<Known>> {
+        let LoopKind::Collect(item) = &each.kind else { return None };
+        // Whoever filters by type knows that the list is mixed.
+        (!asks_for_a_type(&each.condition)).then_some(())?;
+        let mut items = self.items(&each.list)?;
+        if let Some(left_out) = unequal_to(&each.condition, each.variable) {
+            items.retain(|item| item.value != *left_out);
+        }
+        self.within(each.variable, Bound::OneOf(items), |search| search.values(item))
+    }
+
     fn all(
         &mut self,
         parts: Vec<&'a Expr>,
@@ -130,6 +208,18 @@ impl<'a> Search<'a> {
         let parts: Option<Vec<_>> = parts.into_iter().map(|part| each(self, part)).collect();
         Some(parts?.concat())
     }
+}
+
+fn asks_for_a_type(expr: &Expr) -> bool {
+    expr.ty == Type::Meta || expr.op.children().into_iter().any(asks_for_a_type)
+}
+
+/// The constant in `variable != constant`.
+fn unequal_to(condition: &Expr, variable: VariableId) -> Option<&Value> {
+    let Op::Not(inner) = &condition.op else { return None };
+    let Op::Call(Function::Equal, sides, _) = &inner.op else { return None };
+    sides.iter().find(|side| matches!(side.op, Op::Variable(id) if id == variable))?;
+    sides.iter().find_map(Expr::as_constant)
 }
 
 fn joined(starts: &[Known], ends: &[Known]) -> Option<Vec<Known>> {

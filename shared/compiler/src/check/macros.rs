@@ -33,9 +33,9 @@ impl Checker<'_> {
         };
         let ranges = self.possible_values(&owner);
         let containers = self.known_containers(&owner);
-        let doubtful = match containers {
+        let (traced, doubtful) = match containers {
             Some(_) => Default::default(),
-            None => self.doubtful_texts(&owner),
+            None => (self.traced_items(&owner), self.doubtful_texts(&owner)),
         };
         let (list, ty) = self.range(owner, name);
         let (id, origin) = (self.new_variable(), list.origin);
@@ -48,6 +48,7 @@ impl Checker<'_> {
             origin,
             ranges,
             containers,
+            traced,
             doubtful,
         });
         let condition = match condition {

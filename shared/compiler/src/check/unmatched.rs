@@ -8,11 +8,14 @@ use writ_bundle::abi::Function;
 
 use super::builtins::Overload;
 use super::checker::Checker;
-use super::known::{Known, searched};
+use super::known::Known;
 use super::{AttributeId, Expr, Op, Type};
 use crate::parse::Span;
 
 const QUOTE_IT: &str = "if it is text, put quotes around it";
+
+/// Finds the constants that an expression stands for.
+type Finder<C> = fn(&C, &Expr) -> Option<Vec<Known>>;
 
 /// What is known of the values that constants are compared with.
 struct Target<'a> {
@@ -32,21 +35,35 @@ impl<'a> Target<'a> {
 impl Checker<'_> {
     pub fn check_compared(&mut self, left: &Expr, right: &Expr) {
         for (target, other) in [(left, right), (right, left)] {
-            self.check_against(&Target::of(target), &other.ty, other, Self::known_values);
+            self.check_against(&Target::of(target), &other.ty, other, Self::traced_values);
+            let (ty, member, part, constants): (_, _, _, Finder<Self>) =
+                match (&target.ty, &other.ty, other.ty.entry()) {
+                    (Type::List(ty), Type::List(item), _) => {
+                        (ty, &**item, "an item of ", Self::traced_items)
+                    }
+                    (Type::Map(_, ty), _, Some((_, value))) => {
+                        (ty, value, "a value of ", Self::traced_entries)
+                    }
+                    _ => continue,
+                };
+            self.check_against(
+                &Target { ty, part, ..Target::of(target) },
+                member,
+                other,
+                constants,
+            );
         }
     }
 
     /// For `item in container`, whose items or keys have the type `member`.
     pub fn check_sought(&mut self, item: &Expr, container: &Expr, member: &Type) {
-        let members =
-            |checker: &Self, expr: &Expr| Some(searched(&checker.known_containers(expr)?));
-        self.check_against(&Target::of(item), member, container, members);
+        self.check_against(&Target::of(item), member, container, Self::traced_items);
         let (origin, part) = match container.ty {
             Type::List(_) => (container.origin, "an item of "),
             _ => (None, "a key of "),
         };
         let target = Target { expr: container, ty: member, origin, part };
-        self.check_against(&target, &item.ty, item, Self::known_values);
+        self.check_against(&target, &item.ty, item, Self::traced_values);
         if let Type::Object(object) = container.ty {
             self.check_declared(item, object);
         }
@@ -55,7 +72,7 @@ impl Checker<'_> {
     fn check_declared(&mut self, key: &Expr, object: AttributeId) {
         let object = self.scope.attributes.get(object);
         let declared: Vec<_> = object.fields.keys().map(String::as_str).collect();
-        for known in self.known_values(key).unwrap_or_default() {
+        for known in self.traced_values(key).unwrap_or_default() {
             let Value::String(name) = &known.value else { continue };
             if !object.fields.contains_key(&**name) {
                 let claim = format!("is not declared, so it is never in `{}`", object.path);
@@ -74,13 +91,13 @@ impl Checker<'_> {
         target: &Target<'_>,
         ty: &Type,
         other: &Expr,
-        constants: fn(&Self, &Expr) -> Option<Vec<Known>>,
+        constants: Finder<Self>,
     ) {
         let is_narrower = ty != target.ty
             || target.origin.is_some_and(|id| self.scope.attributes.get(id).has_limits())
             || matches!(target.expr.op, Op::Call(Function::LowerAscii | Function::UpperAscii, ..));
         // Comparing two constants is how a rule tells the items of a mixed list apart.
-        if target.ty.is_open() || !is_narrower || self.known_containers(target.expr).is_some() {
+        if target.ty.is_open() || !is_narrower || self.traced_items(target.expr).is_some() {
             return;
         }
         for known in constants(self, other).unwrap_or_default() {
@@ -143,7 +160,7 @@ impl Checker<'_> {
     ) {
         for (index, argument) in arguments.iter().enumerate().filter(|(_, it)| it.ty == Type::Dyn) {
             let parameters = || overloads.iter().map(|(parameters, ..)| parameters[index]);
-            for known in self.known_values(argument).unwrap_or_default() {
+            for known in self.traced_values(argument).unwrap_or_default() {
                 let ty = Type::of(&known.value);
                 if !parameters().any(|parameter| parameter.accepts(&ty)) {
                     let claim = format!("makes `{}` fail: its type is {ty}", self.source(span));

@@ -44,6 +44,7 @@ enum Stray {
     Ending,
     Tests,
     Rules,
+    Section,
     NotAFolder,
     Unlisted,
     BesideLoneFile,
@@ -67,6 +68,10 @@ impl Stray {
             Self::Rules => (
                 "this file looks like rules, but is left out, so they decide nothing",
                 "move each action to actions/NAME.yaml; to keep it out, start its name with a dot",
+            ),
+            Self::Section => (
+                "this file looks like a section of the world's file, but is left out, so no rule can read it",
+                "move it into the world's file; to keep it out, start its name with a dot",
             ),
             Self::NotAFolder => (
                 "this is left out: it is not a folder, or is a link to nothing",
@@ -136,8 +141,11 @@ fn search(root: &Path) -> Vec<(PathBuf, Stray)> {
 fn judge(folder: &Path, name: &str, path: &Path) -> Option<Stray> {
     let is_source = is_source_name(name);
     if !folder.starts_with(ACTIONS) && !folder.starts_with(TESTS) {
-        let is_own = folder.as_os_str().is_empty() && WORLD_FILES.contains(&name);
-        return (!is_own && (is_source || has_mistaken_ending(name))).then(|| sample(path))?;
+        let is_top = folder.as_os_str().is_empty();
+        let is_own = is_top && WORLD_FILES.contains(&name);
+        let stray = (!is_own && (is_source || has_mistaken_ending(name))).then(|| sample(path))?;
+        // Other tools have a key `config` too, so it counts only beside the world's file.
+        return stray.filter(|stray| is_top || !matches!(stray, Stray::Section));
     }
     let is_likely = || {
         has_mistaken_ending(name)
@@ -187,6 +195,25 @@ fn sample(path: &Path) -> Option<Stray> {
     } else {
         // A rule that names its own action is a candidate, which is proposed and not published.
         let has_rules = has(&["when", "outcome"]) && (has(&["rules"]) || !has(&["action"]));
-        (has_rules || (has(&["default"]) && has_outcome)).then_some(Stray::Rules)
+        let rules = (has_rules || (has(&["default"]) && has_outcome)).then_some(Stray::Rules);
+        rules.or_else(|| starts_with_a_section(&text).then_some(Stray::Section))
+    }
+}
+
+/// `text` has no quotes.
+fn starts_with_a_section(text: &str) -> bool {
+    let lines =
+        text.lines().map(str::trim).filter(|it| !it.starts_with('#') && !it.starts_with("//"));
+    let mut words = lines.flat_map(|line| line.split_inclusive([':', ',', '{', '}', '<']));
+    let first = words.find_map(|word| word.strip_suffix(':'));
+    let is_type = |word: &str| {
+        let word = word.trim_matches(|c: char| !c.is_alphanumeric());
+        ["bool", "int", "double", "string", "timestamp", "duration"].contains(&word)
+    };
+    match first.map(str::trim) {
+        Some("config" | "computed") => true,
+        // A request to try by hand starts so too, but has values where a schema has types.
+        Some("context") => words.any(is_type),
+        _ => false,
     }
 }

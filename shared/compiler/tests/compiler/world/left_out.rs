@@ -40,6 +40,10 @@ fn each_file_that_looks_like_a_part_is_named() {
         ("checks.yaml", b"{action: ship, context: {org: a, domain: b}, expect: {rule: r}}"),
         ("actions.yaml", RULES),
         ("tests", TEST),
+        ("config.yaml", b"config: {a: 1}"),
+        ("lists.json", br#"{"config": {"a": 1}}"#),
+        ("computed.yml", b"# Note: shared\n---\ncomputed:\n  a: 1 + 1\n"),
+        ("context.yaml", b"context:\n  tags: list<string>\n"),
     ] {
         let folder = folder(&[("world.yaml", WORLD), (name, bytes)]);
         assert_eq!(named(folder.path(), "world.yaml"), [name]);
@@ -55,6 +59,9 @@ fn what_is_no_part_of_it_is_not() {
         ("draft.yaml", WORLD),
         ("candidate.yaml", candidate),
         ("request.json", br#"{"amount": 5}"#),
+        ("call.json", br#"{"context": {"amount": 5}}"#),
+        ("values.yaml", b"image: writ\nconfig: {a: 1}"),
+        ("chart/values.yaml", b"config: {a: 1}"),
         ("README.md", TEST),
         ("actions/README.md", RULES),
         ("actions/.gitkeep", b""),
