@@ -19,6 +19,7 @@ LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     stored record;
     head bytea;
+    raw bytea;
     manifest text;
 BEGIN
     IF jsonb_typeof(actions) <> 'object' THEN
@@ -34,11 +35,19 @@ BEGIN
         BEGIN
             -- After the magic word and the format come the manifest's length and the manifest.
             head := substr(stored.bytes, 9, 4);
-            manifest := convert_from(substr(
+            raw := substr(
                 stored.bytes, 13,
                 get_byte(head, 0) + (get_byte(head, 1) << 8) + (get_byte(head, 2) << 16)
                     + (get_byte(head, 3) << 24)
-            ), 'UTF8');
+            );
+            -- A database that is not in UTF-8 may lack a letter. Then only ASCII is read.
+            BEGIN
+                manifest := convert_from(raw, 'UTF8');
+            EXCEPTION WHEN untranslatable_character THEN
+                manifest := replace(regexp_replace(
+                    replace(encode(raw, 'escape'), E'\\\\', E'\x01'), E'\\\\[0-7]{3}', '?', 'g'
+                ), E'\x01', E'\\');
+            END;
             -- A rule's text may hold a NUL, at which Postgres would stop.
             RETURN nullif(
                 (replace(manifest, E'\\u0000', E'\\u0001')::json -> 'sensitive')::jsonb, '{}'
@@ -51,17 +60,16 @@ BEGIN
 END
 $$;
 
--- It runs before the insert, so that a resync mends the marks of a route that is already right.
+-- It runs before the insert, so that a resync brings back the marks of a route that is already there.
+-- It never replaces any, since whoever inserts may name another version's bundles.
 CREATE FUNCTION platform.keep_marks() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     found_marks jsonb := platform.marks_in(NEW.actions);
 BEGIN
     IF found_marks IS NOT NULL THEN
-        INSERT INTO platform.sensitive_marks AS kept
-        VALUES (NEW.org, NEW.domain, NEW.version, found_marks)
-        ON CONFLICT (org, domain, version) DO UPDATE SET marks = excluded.marks
-        WHERE kept.marks <> excluded.marks;
+        INSERT INTO platform.sensitive_marks VALUES (NEW.org, NEW.domain, NEW.version, found_marks)
+        ON CONFLICT DO NOTHING;
     END IF;
     RETURN NEW;
 END

@@ -141,14 +141,20 @@ BEGIN
 END
 $$;
 
--- Only the chain's writer knows when it started, since a pod cannot read that column.
+-- Only a chain's writer knows when it started, since a pod cannot read that column. That proves
+-- both this chain, and the one whose batches it says that it holds.
 CREATE FUNCTION platform.note_log_origin(
-    chain text, chain_started_at timestamptz, zoneinfo text, moved_from text, moved_from_batch bigint
+    chain text, chain_started_at timestamptz, zoneinfo text,
+    moved_from text, moved_from_batch bigint, moved_from_started_at timestamptz
 ) RETURNS void
 LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
     INSERT INTO platform.decision_log_origins
-    SELECT chain_id, zoneinfo, moved_from, moved_from_batch FROM platform.decision_log_chains
-    WHERE chain_id = chain AND started_at = chain_started_at
+    SELECT own.chain_id, zoneinfo, left_behind.chain_id,
+           CASE WHEN left_behind.chain_id IS NOT NULL THEN moved_from_batch END
+    FROM platform.decision_log_chains AS own
+    LEFT JOIN platform.decision_log_chains AS left_behind
+        ON (left_behind.chain_id, left_behind.started_at) = (moved_from, moved_from_started_at)
+    WHERE own.chain_id = chain AND own.started_at = chain_started_at
     ON CONFLICT DO NOTHING
 $$;
 

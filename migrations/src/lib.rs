@@ -30,7 +30,7 @@ pub enum MigrationError {
     #[error(
         "cannot migrate: this server already has Writ's roles, and {login} may not take them. They \
          are shared by all of its databases, so first keep {login} out of any other installation \
-         with REVOKE CONNECT; then, as {admins}, run: GRANT {roles} TO {login}"
+         with REVOKE CONNECT; then, as {admins}, run: GRANT {roles} TO {login} WITH ADMIN OPTION"
     )]
     RolesNotGranted { login: String, admins: String, roles: String },
     #[error("cannot migrate: {0}")]
@@ -59,17 +59,56 @@ impl From<sqlx::Error> for MigrationError {
 
 fn is_denial(error: &sqlx::Error) -> bool {
     const INSUFFICIENT_PRIVILEGE: &str = "42501";
-    error.as_database_error().is_some_and(|it| it.code().as_deref() == Some(INSUFFICIENT_PRIVILEGE))
+    has_code(error, INSUFFICIENT_PRIVILEGE)
+}
+
+fn has_code(error: &sqlx::Error, code: &str) -> bool {
+    error.as_database_error().is_some_and(|it| it.code().as_deref() == Some(code))
 }
 
 /// Brings the schema up to date and returns its version, which is above [`SCHEMA_VERSION`] if a
 /// later release has been here. Several callers at once take turns.
 ///
 /// The turn is a session lock that a failure leaves held, so the connection is closed either way.
-pub async fn migrate(mut connection: PgConnection) -> Result<i64, MigrationError> {
-    let outcome = run(&mut connection).await;
+/// `blocked` is told what holds a table that a migration must lock, each time that changes.
+pub async fn migrate(
+    mut connection: PgConnection,
+    blocked: impl FnMut(&str),
+) -> Result<i64, MigrationError> {
+    let outcome = patiently(&mut connection, blocked).await;
     let _ = connection.close().await;
     outcome
+}
+
+/// While a migration waits for a table, as behind a dump, every pod's lease waits behind it. So it
+/// waits only briefly, lets them through, and tries again.
+async fn patiently(
+    connection: &mut PgConnection,
+    mut blocked: impl FnMut(&str),
+) -> Result<i64, MigrationError> {
+    const LOCK_NOT_AVAILABLE: &str = "55P03";
+    sqlx::raw_sql("SET lock_timeout = '500ms'").execute(&mut *connection).await?;
+    let mut known = None;
+    loop {
+        match run(connection).await {
+            Err(MigrationError::Failed(
+                MigrateError::Execute(cause) | MigrateError::ExecuteMigration(cause, _),
+            )) if has_code(&cause, LOCK_NOT_AVAILABLE) => {}
+            outcome => return outcome,
+        }
+        let oldest = sqlx::query_scalar(
+            "SELECT format('process %s (%s), which holds %s', pid, application_name, relname)
+             FROM pg_locks JOIN pg_stat_activity USING (pid) JOIN pg_class ON pg_class.oid = relation
+             WHERE granted AND pid <> pg_backend_pid() AND datname = current_database()
+               AND relnamespace::regnamespace::text IN ('core', 'worlds', 'platform')
+             ORDER BY xact_start NULLS FIRST, pid, relkind <> 'r', relname LIMIT 1",
+        );
+        let holder: Option<String> = oldest.fetch_optional(&mut *connection).await?;
+        if let Some(holder) = holder.filter(|holder| known.as_ref() != Some(holder)) {
+            blocked(known.insert(holder));
+        }
+        sqlx::raw_sql("SELECT pg_sleep(1)").execute(&mut *connection).await?;
+    }
 }
 
 async fn run(connection: &mut PgConnection) -> Result<i64, MigrationError> {

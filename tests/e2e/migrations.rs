@@ -80,6 +80,8 @@ async fn a_second_owner_on_one_server_is_told_the_grant_that_lets_it_migrate() {
 
     assert_eq!(second.json(&["migrate"]).await["schema_version"], SCHEMA_VERSION);
     second.json(&["publish", repository("examples/payments").to_str().unwrap()]).await;
+    let mut owner = PgConnection::connect(&url("Second", "staging")).await.unwrap();
+    owner.execute("GRANT writ_api TO keeper").await.unwrap();
 }
 
 #[tokio::test]

@@ -129,7 +129,7 @@ async fn each_function_that_runs_as_the_owner_has_been_reviewed() {
     let reviewed = "core.claim_deliveries core.fail_delivery core.finish_deliveries core.hand_over
         core.keep_outbox_partitions core.live_pods core.partition_outbox core.publish
         core.relay_beat core.release_deliveries core.replay_events core.route_events
-        core.seconds_until_due core.sweep_event_handled core.sweep_outbox
+        core.route_urgent_events core.seconds_until_due core.sweep_event_handled core.sweep_outbox
         platform.append_log_batch platform.keep_marks platform.lock_changes platform.note_change
         platform.note_log_origin platform.note_routing_change platform.sweep_decision_log
         worlds.sweep_candidate_outcomes worlds.sweep_failure_clusters";
@@ -189,7 +189,7 @@ async fn no_argument_makes_such_a_function_do_more_than_its_caller_may() {
     for (role, call) in [
         ("writ_platform", "platform.sweep_decision_log('0', '0', 100)"),
         ("writ_worlds", "worlds.sweep_failure_clusters('-2 days', '0', 100)"),
-        ("writ_api", "platform.note_log_origin('00000000000000aa', now(), '', NULL, NULL)"),
+        ("writ_api", "platform.note_log_origin('00000000000000aa', now(), '', NULL, NULL, NULL)"),
     ] {
         run(role, &format!("SELECT {call}")).await.unwrap();
     }

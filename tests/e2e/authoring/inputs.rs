@@ -50,7 +50,10 @@ async fn a_context_with_dotted_names_and_a_cut_string_is_decided_logged_and_repl
 
     let export = async || cli.run(&["audit", "export"]).await.stdout;
     eventually("both are logged", async || export().await.lines().count() == 2).await;
-    let logged = CONTEXT.replace(r#","user.email":"ada@example.com""#, "");
+    let logged = CONTEXT.replace(r#","user.email":"ada@example.com""#, "").replace('\\', r"\\");
+    for line in export().await.lines() {
+        serde_json::from_str::<serde_json::Value>(line).unwrap();
+    }
     let shown = cli.text(&["audit", "show", &id]).await;
     assert!(shown.contains("gives the same result"), "{shown}");
     for text in [shown, cli.text(&["audit", "show", &id, "--json"]).await, export().await] {

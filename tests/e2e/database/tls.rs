@@ -8,6 +8,7 @@ use rcgen::{
     KeyIdMethod, KeyPair, RevokedCertParams, date_time_ymd,
 };
 use writ_bundle::ApproverKey;
+use writ_daemon::{Database, Role};
 use writ_testkit::eventually;
 
 use super::{Server, assert_refused};
@@ -69,6 +70,21 @@ async fn a_server_is_trusted_exactly_where_psql_trusts_it() {
     server.agree(&url, &wrong, Some(UNTRUSTED)).await;
     server.cli.write(".postgresql/root.crt", fs::read(server.cli.path("wrong.pem")).unwrap());
     server.agree(&server.url_with("sslmode=require"), &[], Some(UNTRUSTED)).await;
+}
+
+#[tokio::test]
+async fn a_server_that_offers_tls_is_never_spoken_to_in_plain_text_for_a_faulty_file() {
+    let (server, _) = Server::with_tls().await;
+    for file in ["wrong.pem", "gone.pem"] {
+        let url = server.url_with(&format!("sslrootcert={}", server.cli.path(file).display()));
+        let mut db =
+            Database::new(&url.as_str().into(), None).unwrap().connect(Role::Owner).await.unwrap();
+        let is_tls = sqlx::query_scalar("SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()");
+        assert_eq!(is_tls.fetch_one(&mut db).await.ok(), Some(true), "{file}");
+    }
+    server.cli.write("damaged.pem", "");
+    let url = server.url_with("sslcert=damaged.pem&sslkey=damaged.pem");
+    assert!(server.writ(&url, &[]).await.is_err());
 }
 
 #[tokio::test]

@@ -75,12 +75,19 @@ async fn writ_takes_the_urls_that_psql_takes() {
         (format!("{url}?connect_timeout=soon"), "connect_timeout must be a whole number"),
         (format!("{url}?gssencmode=require"), "gssencmode=require cannot be met"),
         (format!("{url}?channel_binding=require"), "channel_binding is required"),
+        (format!("{url}?sslmode="), "sslmode must be one of"),
+        (format!("postgres://writ:a?b=c@{at}/{name}"), "password authentication failed"),
         (format!("{url}?sslmode=require"), "the server does not offer it"),
         (format!("{url}?service=missing"), "is in no service file"),
         (format!("{url}?port=1,2"), "one port, or one for each host"),
     ];
     for (url, message) in refused {
         server.agree(&url, &[], Some(message)).await;
+    }
+
+    for password in ["a?SeCret=b", "a/b?SeCret=c", "a@b?SeCret=c"] {
+        let said = server.writ(&format!("postgres://writ:{password}@{at}/{name}"), &[]).await;
+        assert!(!said.unwrap_err().contains("SeCret"));
     }
 
     // These came after the oldest psql that the tests run with.
@@ -112,7 +119,8 @@ async fn target_session_attrs_picks_the_server_and_without_it_one_that_takes_wri
         (format!("{standby},{standby}"), "any", true),
     ] {
         let url = server.db.url().replace(&primary.to_string(), &servers);
-        let url = format!("{url}?target_session_attrs={wanted}");
+        let url =
+            if wanted.is_empty() { url } else { format!("{url}?target_session_attrs={wanted}") };
         let database = Database::new(&url.as_str().into(), None).unwrap();
         let mut connection = database.connect(Role::Owner).await.unwrap();
         let asked = sqlx::query_scalar::<_, bool>("SELECT pg_is_in_recovery()");

@@ -136,3 +136,31 @@ async fn a_pod_that_refuses_for_a_full_disk_is_not_ready_and_says_why_until_ther
         eventually("it is well", async || shop.system.cli.run(&["doctor"]).await.code == 0).await;
     }
 }
+
+#[tokio::test]
+async fn a_pods_login_cannot_pass_its_batch_off_as_another_pods() {
+    let shop = Shop::open(&[]).await;
+    let id = id_of(&shop.caller().decide(&question("pay", json!({"amount": 1}))).await);
+    shop.until_logged(1).await;
+    let forgery = format!(
+        "SELECT platform.append_log_batch('00000000000000aa', 'x', 'buffered', '2026-01-01', 0,
+             1::smallint, now(), now(), 0, 0, false, 0, now(), '', '', '', '{{}}', '', '');
+         SELECT platform.note_log_origin('00000000000000aa', '2026-01-01', '', '{}', 1, now())",
+        &id[..16]
+    );
+    shop.system.db.pool("writ_api").execute(AssertSqlSafe(forgery)).await.unwrap();
+
+    assert_eq!(shop.json(&format!("audit show {id}")).await["context"]["amount"], 1);
+}
+
+#[tokio::test]
+async fn a_route_with_another_versions_bundles_does_not_replace_its_marks() {
+    let shop = Shop::open(&[]).await;
+    shop.execute("UPDATE platform.sensitive_marks SET marks = '{\"pin\": {\"path\": \"pin\"}}'")
+        .await;
+    let again = "INSERT INTO platform.module_routing SELECT * FROM platform.module_routing
+                 ON CONFLICT DO NOTHING";
+    shop.system.db.pool("writ_platform").execute(again).await.unwrap();
+
+    assert_eq!(shop.system.count("platform.sensitive_marks WHERE marks ? 'pin'").await, 1);
+}

@@ -8,8 +8,9 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use sqlx::Executor;
 use writ_proto::v1::DecideRequest;
-use writ_testkit::{TestDb, postgres_program};
+use writ_testkit::{DEADLINE, TestDb, eventually, postgres_program};
 
 use crate::harness::{Cli, Client, Run, System, question, repository};
 
@@ -55,6 +56,26 @@ async fn a_dump_of_this_build_can_be_taken_over() {
     };
     record::record(&folder).await;
     take_over(&folder).await;
+}
+
+#[tokio::test]
+async fn a_migration_behind_a_long_reader_keeps_no_lease_waiting() {
+    let db = load(&repository(DUMPS).join("0.1.0")).await;
+    let (pool, cli) = (db.owner_pool(), Cli::new().with("database-url", db.url()));
+    let mut dump = pool.begin().await.unwrap();
+    dump.execute("LOCK platform.pods IN ACCESS SHARE MODE").await.unwrap();
+    let renewal = async {
+        let waiting = "SELECT FROM pg_locks WHERE relation = 'platform.pods'::regclass AND NOT granted
+                       AND database = (SELECT oid FROM pg_database WHERE datname = current_database())";
+        let is_waiting = async || pool.fetch_optional(waiting).await.unwrap().is_some();
+        eventually("the migration waits", is_waiting).await;
+        let renew = pool.execute("UPDATE platform.pods SET renewed_at = renewed_at");
+        tokio::time::timeout(DEADLINE, renew).await.unwrap().unwrap();
+        eventually("it tries again", is_waiting).await;
+        dump.rollback().await.unwrap();
+    };
+    let (migrated, ()) = tokio::join!(cli.run(&["migrate"]), renewal);
+    assert!(migrated.code == 0 && migrated.stderr.contains("which holds pods"), "{migrated:?}");
 }
 
 async fn take_over(folder: &Path) {

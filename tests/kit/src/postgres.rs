@@ -60,7 +60,7 @@ impl TestPostgres {
 
         let mut admin = postgres.connect("postgres").await;
         admin.execute("CREATE DATABASE migrated").await.unwrap();
-        let migrated = writ_migrations::migrate(postgres.connect(TEMPLATE).await).await;
+        let migrated = writ_migrations::migrate(postgres.connect(TEMPLATE).await, |_| ()).await;
         migrated.unwrap_or_else(|error| panic!("{error}"));
         Arc::new(postgres)
     }

@@ -3,7 +3,7 @@
 
 GRANT EXECUTE ON FUNCTION core.publish(uuid, text, integer, text, uuid, text, text, text, integer) TO writ_api;
 GRANT EXECUTE ON FUNCTION platform.append_log_batch(text, text, text, timestamp with time zone, bigint, smallint, timestamp with time zone, timestamp with time zone, bigint, bigint, boolean, bigint, timestamp with time zone, bytea, bytea, bytea, text[], bytea, bytea) TO writ_api;
-GRANT EXECUTE ON FUNCTION platform.note_log_origin(text, timestamp with time zone, text, text, bigint) TO writ_api;
+GRANT EXECUTE ON FUNCTION platform.note_log_origin(text, timestamp with time zone, text, text, bigint, timestamp with time zone) TO writ_api;
 GRANT USAGE ON SCHEMA core TO writ_api;
 GRANT USAGE ON SCHEMA platform TO writ_api;
 GRANT SELECT ON TABLE core.object_store TO writ_api;
@@ -90,6 +90,7 @@ GRANT INSERT, SELECT, UPDATE ON TABLE platform.world_model_cards TO writ_platfor
 GRANT EXECUTE ON FUNCTION core.keep_outbox_partitions() TO writ_relay;
 GRANT EXECUTE ON FUNCTION core.relay_beat(integer, interval) TO writ_relay;
 GRANT EXECUTE ON FUNCTION core.route_events(integer, integer) TO writ_relay;
+GRANT EXECUTE ON FUNCTION core.route_urgent_events(integer, integer) TO writ_relay;
 GRANT EXECUTE ON FUNCTION core.sweep_event_handled(interval, interval, integer) TO writ_relay;
 GRANT EXECUTE ON FUNCTION core.sweep_outbox(interval, interval, integer) TO writ_relay;
 GRANT USAGE ON SCHEMA core TO writ_relay;

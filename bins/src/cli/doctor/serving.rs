@@ -56,7 +56,11 @@ pub async fn log(pool: &PgPool) -> sqlx::Result<Vec<Finding>> {
     };
     let pods = fleet::list(pool).await?;
     let faults = pods.iter().filter(|pod| is_leased(pod)).filter_map(fault);
-    Ok(faults.chain([Finding::ok("no pod has trouble writing it")]).collect())
+    let well = match pods.iter().any(|pod| is_leased(pod) && pod.zoneinfo.is_none()) {
+        true => "no pod reports trouble writing it, but a 0.1 pod never does; see its metrics",
+        false => "no pod has trouble writing it",
+    };
+    Ok(faults.chain([Finding::ok(well)]).collect())
 }
 
 pub async fn zoneinfo(pool: &PgPool) -> sqlx::Result<Vec<Finding>> {

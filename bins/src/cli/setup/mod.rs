@@ -57,5 +57,6 @@ pub async fn run(command: Command, session: &Session) -> Result<Output, Failure>
 
 pub async fn migrate(database: &Database) -> Result<i64, Failure> {
     let connection = database.clone().writable().connect(Role::Owner).await?;
-    writ_migrations::migrate(connection).await.map_err(Failure::of("migration"))
+    let blocked = |holder: &str| eprintln!("Waiting for {}.", writ_daemon::printable(holder));
+    writ_migrations::migrate(connection, blocked).await.map_err(Failure::of("migration"))
 }

@@ -13,10 +13,7 @@ pub enum DatabaseError {
          with: writ dev"
     )]
     NoUrl,
-    #[error(
-        "the {which} URL is not valid: {cause}; write it as \
-         postgres://USER:PASSWORD@HOST:PORT/DATABASE, with special characters percent-encoded"
-    )]
+    #[error("the {which} URL is not valid: {cause}{}", form_of_url(cause))]
     BadUrl { which: &'static str, cause: String },
     #[error(
         "cannot reach Postgres at {place}: {cause}; check that it is running and that the \
@@ -86,4 +83,13 @@ impl DatabaseError {
             _ => Self::Unreachable { place, cause },
         }
     }
+}
+
+/// A fault of one parameter says by itself what to write.
+fn form_of_url(cause: &str) -> &'static str {
+    if cause.contains(" must be one of ") || cause.contains("cannot be met") {
+        return "";
+    }
+    "; write it as postgres://USER:PASSWORD@HOST:PORT/DATABASE, with special characters \
+     percent-encoded"
 }

@@ -41,19 +41,22 @@ pub async fn append(
 }
 
 /// As [`append`], for a chain's first batch: it also stores what the pod says of the chain.
+/// `cut_for` is the chain that the batch was cut for, which differs after a conflict.
 pub(super) async fn open_chain(
     connection: &mut PgConnection,
     chain: &Chain,
     batch: &Batch,
+    cut_for: &Chain,
 ) -> sqlx::Result<()> {
     let mut tx = connection.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
     append(&mut tx, chain, batch).await?;
-    sqlx::query("SELECT platform.note_log_origin($1, $2, $3, $4, $5)")
+    sqlx::query("SELECT platform.note_log_origin($1, $2, $3, $4, $5, $6)")
         .bind(chain.chain_id.to_string())
         .bind(chain.started_at)
         .bind(writ_sandbox::zones::version())
         .bind(&batch.moved_from)
         .bind(batch.moved_from_batch)
+        .bind(cut_for.started_at)
         .execute(&mut *tx)
         .await?;
     tx.commit().await

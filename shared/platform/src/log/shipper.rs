@@ -95,12 +95,16 @@ impl Shipper {
         if self.moved.is_some() {
             (batch.moved_from, batch.moved_from_batch) = (Some(chain.chain_id.into()), Some(first));
         }
-        while self.insist(Step::Append(&home, &batch)).await.is_err() {
+        while self
+            .insist(Step::Append { home: &home, batch: &batch, cut_for: &chain })
+            .await
+            .is_err()
+        {
             home = self.move_to_new_chain(&mut batch);
         }
 
         *self.shared.writing.lock() = None;
-        self.shared.buffer.release(size);
+        self.shared.buffer.committed(size);
         self.shared.mark_committed(chain.chain_id, number.cast_unsigned());
         self.shared.gauges.committed(&batch.header, size, started.elapsed());
         if !batch.header.worlds.is_empty() {
@@ -199,7 +203,7 @@ fn cause_of(error: &StepError) -> String {
 
 #[derive(Clone, Copy)]
 enum Step<'a> {
-    Append(&'a Chain, &'a Batch),
+    Append { home: &'a Chain, batch: &'a Batch, cut_for: &'a Chain },
     CountLost(&'a Chain, i64),
     Announce(&'a DecisionBatchRecorded),
 }
@@ -208,10 +212,10 @@ impl Step<'_> {
     /// Returns the count, for the step that has one.
     async fn run(self, connection: &mut PgConnection) -> Result<i64, StepError> {
         match self {
-            Self::Append(chain, batch) if batch.header.batch == 0 => {
-                open_chain(connection, chain, batch).await?;
+            Self::Append { home, batch, cut_for } if batch.header.batch == 0 => {
+                open_chain(connection, home, batch, cut_for).await?;
             }
-            Self::Append(chain, batch) => append(connection, chain, batch).await?,
+            Self::Append { home, batch, .. } => append(connection, home, batch).await?,
             Self::CountLost(chain, before) => {
                 return Ok(count_lost(connection, chain.chain_id, before).await?);
             }

@@ -8,7 +8,7 @@ use nix::unistd::{Uid, User};
 use socket2::{SockRef, TcpKeepalive};
 use tokio::net::{TcpStream, UnixStream, lookup_host};
 
-use super::fault::{Fault, TLS_FAILED};
+use super::fault::Fault;
 use super::login::{Channel, Session, log_in};
 use super::tls;
 use crate::database::url::{Host, SslMode, Target, Tcp};
@@ -56,17 +56,11 @@ pub async fn open(
     let mode = target.security.mode;
     let tls_first = mode >= SslMode::Prefer;
     match attempt(tls_first).await {
-        // As in libpq, these two modes take whichever way works.
+        // These two modes take whichever way pg_hba.conf allows. A failed handshake stays an error.
         Err(first)
-            if matches!(mode, SslMode::Allow | SslMode::Prefer)
-                && [TLS_FAILED, NOT_AUTHORISED].contains(&&*first.code) =>
+            if matches!(mode, SslMode::Allow | SslMode::Prefer) && first.code == NOT_AUTHORISED =>
         {
-            let second = attempt(!tls_first).await;
-            if second.is_ok() && first.code == TLS_FAILED {
-                let cause = &first.message;
-                tracing::warn!(%host, cause, "TLS failed, and sslmode=prefer goes on without it");
-            }
-            second.map_err(|_| first)
+            attempt(!tls_first).await.map_err(|_| first)
         }
         outcome => outcome,
     }

@@ -157,9 +157,13 @@ pub fn explain(error: &rustls::Error) -> String {
         InvalidCertificate(Bad::Revoked) => {
             ("its certificate is revoked".to_owned(), "give the server a new certificate")
         }
+        InvalidCertificate(cause) if format!("{cause:?}").contains("UnsupportedCertVersion") => (
+            "its certificate is not of X.509 version 3".to_owned(),
+            "sign it again, and give openssl x509 an -extfile that holds subjectAltName=DNS:HOST",
+        ),
         InvalidCertificate(cause) => (
             format!("its certificate cannot be accepted: {cause}"),
-            "check sslrootcert and sslcrl, and that the certificate is of X.509 version 3",
+            "check it with: openssl verify",
         ),
         AlertReceived(AlertDescription::ProtocolVersion) | rustls::Error::PeerIncompatible(_) => {
             (error.to_string(), "allow the same version of TLS, 1.2 or 1.3, on both sides")

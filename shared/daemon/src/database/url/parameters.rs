@@ -75,7 +75,7 @@ impl Parameters {
     pub fn gather(url: &str) -> Result<Self, String> {
         let mut parameters = Self(HashMap::new());
         // Of two values in a URL, the later one counts.
-        for (name, value) in syntax::parse(url)?.into_iter().rev() {
+        for (name, value) in syntax::parse(url, is_known)?.into_iter().rev() {
             match (&*name, &*value) {
                 // As JDBC writes it.
                 ("ssl", "true") => parameters.offer("sslmode", "require".to_owned())?,
@@ -120,8 +120,9 @@ impl Parameters {
         parsed.transpose().map_err(|_| self.must_be(name, "a whole number"))
     }
 
+    /// An empty value is refused, as that of a template whose variable was not set.
     pub fn choice<T: Copy>(&self, name: &str, choices: &[(&str, T)]) -> Result<Option<T>, String> {
-        let Some(value) = self.get(name) else { return Ok(None) };
+        let Some(Given { value, .. }) = self.0.get(name) else { return Ok(None) };
         match choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(value)) {
             Some((_, choice)) => Ok(Some(*choice)),
             None => {
@@ -135,6 +136,10 @@ impl Parameters {
     pub fn must_be(&self, name: &str, wanted: &str) -> String {
         format!("{} must be {wanted}", self.0.get(name).map_or(name, |given| given.written_as))
     }
+}
+
+fn is_known(name: &str) -> bool {
+    name == "ssl" || KNOWN.iter().any(|(known, _)| *known == name)
 }
 
 fn variable(name: &str) -> Option<String> {

@@ -73,6 +73,8 @@ impl Security {
         let mode = mode(given)?;
         let authorities = match (given.get("sslrootcert"), files::in_home(".postgresql/root.crt")) {
             (Some("system"), _) => Some(Authorities::System),
+            // libpq checks here, and then goes on in plain text. Unchecked TLS is no less safe.
+            _ if mode < SslMode::Require => None,
             (Some(file), _) => Some(Authorities::Named(file.into())),
             (None, Some(file)) => Some(Authorities::Named(file)),
             (None, None) => (mode >= SslMode::VerifyCa).then_some(Authorities::Public),
