@@ -104,7 +104,7 @@ api:
   # The disk cache of bundles. Its emptyDir is limited to twice this.
   cacheMiB: 512
   settings: {} # such as {lease: 10s, decision-log: durable}
-  # The limit holds the default log-buffer (256MiB) and module-cache-size (512MiB).
+  # The limit holds the default log-buffer (256MiB), module-cache-size (384MiB) and max-in-flight (256MiB).
   resources:
     requests: {cpu: 500m, memory: 256Mi}
     limits: {cpu: "2", memory: 1Gi}

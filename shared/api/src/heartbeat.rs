@@ -158,7 +158,7 @@ impl Heartbeat {
             changes.worlds.iter().for_each(|(id, change)| next.apply(id, change, loader));
             (worlds, touched) = (Arc::new(next), changes.worlds);
             if let Some(replacement) = changes.access {
-                access = Arc::new(access.replaced_by(replacement));
+                access = Arc::new(access.replaced_by(replacement, &loader.orgs));
             }
         }
         self.warm_up(&earlier, &worlds, &touched).await;

@@ -16,6 +16,7 @@ mod rest;
 mod seccomp;
 mod server;
 mod settings;
+mod sharing;
 mod troubles;
 mod view;
 

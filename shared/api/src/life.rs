@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use tokio::runtime::Handle;
 use tokio::time::{Instant, sleep, timeout_at};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -16,13 +17,13 @@ use writ_platform::lease::{Holder, Lease};
 use writ_platform::log::{DecisionLog, LogSettings};
 use writ_sandbox::Sandbox;
 
-use crate::admission::Gate;
 use crate::decider::Decider;
 use crate::grpc::Grpc;
 use crate::heartbeat::Heartbeat;
 use crate::loader::Loader;
 use crate::rest::Rest;
 use crate::server::{Server, Tls};
+use crate::sharing::{Gate, Orgs, RequestThreads};
 use crate::troubles::follow_readiness;
 use crate::{PodSettings, metrics, seccomp};
 
@@ -34,7 +35,8 @@ const LISTENER_PING_PERIOD: Duration = Duration::from_secs(10);
 pub async fn serve(daemon: Daemon, settings: PodSettings) -> anyhow::Result<()> {
     let trusted = trusted_keys(&settings)?;
     let holder = holder(&daemon, &settings, &trusted);
-    let server = start_serving(&daemon, settings, trusted)?;
+    let (_threads, requests) = RequestThreads::start()?;
+    let server = start_serving(&daemon, settings, trusted, &requests)?;
     if !daemon.wait_for_schema().await? {
         return Ok(());
     }
@@ -77,6 +79,7 @@ fn start_serving(
     daemon: &Daemon,
     settings: PodSettings,
     trusted: TrustedKeys,
+    requests: &Handle,
 ) -> anyhow::Result<Arc<Server>> {
     ensure!(
         settings.shutdown_delay < daemon.drain_timeout,
@@ -92,7 +95,8 @@ fn start_serving(
         seccomp::confine()?;
     }
 
-    let loader = Loader::new(daemon.pool(3), Sandbox::new()?, trusted, &settings);
+    let orgs = Orgs::new(&settings, requests)?;
+    let loader = Loader::new(daemon.pool(3), Sandbox::new()?, trusted, orgs, &settings);
     let decider = Arc::new(Decider::new(loader, daemon.pool(1), &settings));
     metrics::watch(decider.clone(), settings.lease);
     let server = Arc::new(Server {
@@ -105,10 +109,11 @@ fn start_serving(
         connections: TaskTracker::new(),
     });
     let (grpc, daemon, accepting) = (Grpc::new(&daemon.health)?, daemon.clone(), server.clone());
-    server.connections.spawn(async move {
+    let accept = async move {
         until_worth_asking(&daemon, &accepting).await;
         tokio::join!(accepting.clone().accept(grpc_port, grpc), accepting.accept(http_port, Rest));
-    });
+    };
+    server.connections.spawn_on(accept, requests);
     tokio::spawn(keep_tls_current(server.clone()));
     Ok(server)
 }

@@ -148,6 +148,7 @@ impl LeaseMetrics {
 pub struct PortMetrics {
     pub connections: metrics::Gauge,
     pub failed_handshakes: Counter,
+    pub unread_replies: Counter,
 }
 
 impl PortMetrics {
@@ -156,6 +157,10 @@ impl PortMetrics {
             connections: gauged!("writ_connections", "Open connections.", "protocol" => protocol),
             failed_handshakes: counted!(
                 "writ_tls_handshake_failures_total", "TLS handshakes that failed or timed out.",
+                "protocol" => protocol
+            ),
+            unread_replies: counted!(
+                "writ_reply_timeouts_total", "Connections closed because a reply was not read.",
                 "protocol" => protocol
             ),
         }
@@ -167,7 +172,9 @@ pub fn watch(decider: Arc<Decider>, lease: Duration) {
     gauged!("writ_lease_duration_seconds", "The length of this pod's lease.").set(lease);
     let age = gauged!("writ_lease_age_seconds", "Since the pod confirmed its routing, or started.");
     let valid = gauged!("writ_lease_valid", "1 while the pod holds its lease.");
-    let in_flight = gauged!("writ_requests_in_flight", "Calls admitted and not yet answered.");
+    let in_flight = gauged!("writ_requests_in_flight", "Places held by calls and their replies.");
+    let queued = gauged!("writ_worker_queue_calls", "Long calls that wait for a turn.");
+    let turns = counted!("writ_worker_busy_seconds_total", "Time spent on long calls.");
     let modules = gauged!("writ_modules_loaded", "Modules in memory.");
     let bytes = gauged!("writ_module_cache_bytes", "Memory that the loaded modules hold.");
     let started = Moment::now();
@@ -175,7 +182,11 @@ pub fn watch(decider: Arc<Decider>, lease: Duration) {
         let (held, now) = (decider.views.hold(), Moment::now());
         age.set(now.since(held.view().map_or(started, |view| view.renewed)));
         valid.set(u8::from(held.view().is_some_and(|view| now < view.deadline)));
-        in_flight.set(decider.in_flight.inside() as f64);
+        let capacity = &decider.loader.orgs.capacity;
+        in_flight.set(capacity.places.taken() as f64);
+        let (calls, busy) = capacity.workers.load();
+        queued.set(calls as f64);
+        turns.absolute(busy.as_secs());
         let usage = decider.loader.usage();
         modules.set(usage.modules as f64);
         bytes.set(usage.bytes as f64);

@@ -67,8 +67,8 @@ pub struct PodSettings {
     #[arg(value_parser = count())]
     pub(crate) module_cache: usize,
 
-    /// How much memory the loaded modules may hold
-    #[arg(long, env = "WRIT_MODULE_CACHE_SIZE", value_name = "SIZE", default_value = "512MiB")]
+    /// How much memory modules may hold, loaded or while they load
+    #[arg(long, env = "WRIT_MODULE_CACHE_SIZE", value_name = "SIZE", default_value = "384MiB")]
     #[arg(value_parser = parse_memory)]
     pub(crate) module_cache_size: usize,
 
@@ -106,7 +106,8 @@ pub struct PodSettings {
     #[arg(value_parser = parse_period::<100>)]
     pub(crate) idle_timeout: Duration,
 
-    /// How long a TLS handshake, a request's body, or a first HTTP request may take to arrive
+    /// How long a TLS handshake, a request's body or a first HTTP request may take to arrive, and a
+    /// reply to be read
     #[arg(long, env = "WRIT_REQUEST_TIMEOUT", value_name = "DURATION", default_value = "10s")]
     #[arg(value_parser = parse_period::<100>)]
     pub(crate) request_timeout: Duration,

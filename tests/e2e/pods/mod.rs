@@ -15,6 +15,7 @@ mod loader;
 mod rates;
 mod resync;
 mod sandbox;
+mod sharing;
 mod shutdown;
 pub mod tls;
 mod unservable;

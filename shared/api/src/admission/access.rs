@@ -6,19 +6,21 @@ use std::sync::Arc;
 use http::HeaderMap;
 use http::header::AUTHORIZATION;
 use writ_platform::changes;
-use writ_platform::keys::{KeyHash, LiveKey};
+use writ_platform::keys::{KeyHash, LiveKey, Scope};
 use writ_platform::limits::{Kind, Limit};
 
 use super::Bucket;
 use crate::clock::Moment;
 use crate::refusal::{Reason, Refusal};
+use crate::sharing::{Org, Orgs};
 
 pub type Key = LiveKey;
 type Buckets = HashMap<String, Arc<Bucket>>;
 
 #[derive(Default)]
 pub struct Access {
-    keys: HashMap<KeyHash, Key>,
+    /// Each with the account that its calls begin on.
+    keys: HashMap<KeyHash, (Key, Arc<Org>)>,
     key_buckets: Buckets,
     org_buckets: Buckets,
 }
@@ -36,7 +38,15 @@ pub fn credential(headers: &HeaderMap) -> Result<KeyHash, Refusal> {
 
 impl Access {
     /// A limit that did not change keeps its bucket, and with it what has been spent.
-    pub fn replaced_by(&self, next: changes::Access) -> Self {
+    pub fn replaced_by(&self, next: changes::Access, orgs: &Orgs) -> Self {
+        let with_account = |key: Key| {
+            let account = match &key.scope {
+                Scope::AllOrgs => orgs.key(&key.id),
+                Scope::Org(org) => orgs.org(org),
+                Scope::World(world) => orgs.org(world.org()),
+            };
+            (key.hash, (key, account))
+        };
         let buckets = |kind, earlier: &Buckets| {
             let bucket = |limit: &Limit| match earlier.get(&limit.subject) {
                 Some(bucket) if bucket.rate() == limit.rate => bucket.clone(),
@@ -48,11 +58,11 @@ impl Access {
         Self {
             key_buckets: buckets(Kind::Key, &self.key_buckets),
             org_buckets: buckets(Kind::Org, &self.org_buckets),
-            keys: next.keys.into_iter().map(|key| (key.hash, key)).collect(),
+            keys: next.keys.into_iter().map(with_account).collect(),
         }
     }
 
-    pub fn authenticate(&self, credential: &KeyHash) -> Result<&Key, Refusal> {
+    pub fn authenticate(&self, credential: &KeyHash) -> Result<&(Key, Arc<Org>), Refusal> {
         self.keys.get(credential).ok_or_else(|| {
             Reason::KeyInvalid.because("the API key is unknown or revoked; see: writ keys list")
         })

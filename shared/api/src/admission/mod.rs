@@ -1,9 +1,7 @@
-//! Who may ask, how often, and how many at once. All of it is decided from memory.
+//! Who may ask, and how often. Both are decided from memory.
 
 mod access;
 mod bucket;
-mod gate;
 
 pub use access::{Access, Key, credential};
 pub use bucket::Bucket;
-pub use gate::Gate;

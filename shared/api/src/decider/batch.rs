@@ -1,94 +1,113 @@
 //! Many questions in one call. Each is admitted, charged and refused by itself.
 
-use std::time::Duration;
+use std::collections::HashMap;
+use std::ops::Range;
 
-use serde_json::Value;
-use writ_proto::{Decision, Question, RuleTrace};
+use writ_proto::{Decision, Question};
 
 use super::{Caller, Decider, Logged};
 use crate::clock::Moment;
 use crate::refusal::{Reason, Refusal};
 
 pub const MAX_BATCH_ITEMS: usize = 1000;
-/// Small questions can have large traces and outputs. Once a reply holds about this much, the rest
-/// of its batch is refused.
+/// Small questions can have large traces and outputs. Once a reply holds this much, the rest of its
+/// batch is refused.
 const MAX_REPLY_BYTES: usize = 32 << 20;
-/// How long a batch may keep its thread before other calls get a turn.
-const TIME_SLICE: Duration = Duration::from_millis(1);
+/// Room that is kept for each item that is still to come, so that there is always room to refuse it.
+const REFUSAL_BYTES: usize = 384;
+
+/// A batch's reply so far. Each result is encoded as it is made, so that its bytes are all that
+/// the call holds.
+pub struct BatchReply {
+    pub bytes: Vec<u8>,
+    pub encode: fn(Result<Decision, Refusal>, &mut Vec<u8>),
+}
+
+impl BatchReply {
+    /// Returns where it ends.
+    fn push(&mut self, result: Result<Decision, Refusal>) -> usize {
+        (self.encode)(result, &mut self.bytes);
+        self.bytes.len()
+    }
+}
 
 impl Decider {
-    /// One result for each item, all from one view.
+    /// Adds one result for each item to `reply`, all from one view.
     pub async fn decide_batch(
         &self,
-        caller: Caller,
+        caller: &mut Caller,
         items: &[Result<Question<'_>, Refusal>],
-    ) -> Result<Vec<Result<Decision, Refusal>>, Refusal> {
+        mut reply: BatchReply,
+    ) -> Result<Vec<u8>, Refusal> {
         if items.len() > MAX_BATCH_ITEMS {
             return Err(Reason::TooLarge.because(format_args!(
                 "a batch holds at most {MAX_BATCH_ITEMS} requests; split it"
             )));
         }
         self.await_activations(caller, items.iter().flatten().collect()).await;
-        let (held, mut slice_began) = (self.views.hold(), Moment::now());
-        let mut admitted = self.admit(&held, caller, slice_began)?;
-
-        let (mut answers, mut reply_bytes) = (Vec::with_capacity(items.len()), 0);
-        for item in items {
+        let held = self.views.hold();
+        let mut admitted = self.admit(&held, caller, Moment::now())?;
+        let (seat, mut start) = (&mut caller.seat, reply.bytes.len());
+        let request_bytes = seat.bytes();
+        seat.hold(request_bytes + items.len() * REFUSAL_BYTES)?;
+        // An org that has used its share is not tried again.
+        let (mut logged, mut shed) = (Vec::with_capacity(items.len()), HashMap::new());
+        for (item, left) in items.iter().zip((0..items.len()).rev()) {
             admitted.began = Moment::now();
-            if admitted.began.since(slice_began) > TIME_SLICE {
-                tokio::task::yield_now().await;
-                slice_began = Moment::now();
-                admitted.began = slice_began;
-            }
             let answer = match item {
                 Err(refusal) => Err(refusal.clone()),
-                Ok(_) if reply_bytes > MAX_REPLY_BYTES => {
+                Ok(_) if start > MAX_REPLY_BYTES => {
                     Err(Reason::TooLarge.because("the batch's answers are too large; split it"))
                 }
-                Ok(question) => self.answer(&admitted, question, admitted.began).await,
+                Ok(question) => match shed.get(question.org) {
+                    Some(refusal) => Err(Refusal::clone(refusal)),
+                    None => self.answer(&admitted, question, seat, admitted.began).await,
+                },
             };
-            reply_bytes += answer.as_ref().map_or(0, |Logged(decision, _)| weight(decision));
-            answers.push(answer);
+            let outcome = answer.as_ref().map(|Logged(it, id)| (*id, it.status));
+            let outcome = outcome.map_err(Refusal::clone);
+            let end = reply.push(answer.map(|Logged(decision, _)| decision));
+            let held = seat.hold(request_bytes + end + left * REFUSAL_BYTES);
+            if let Err(refusal) = &held {
+                reply.bytes.truncate(start);
+                reply.push(Err(refusal.clone()));
+            }
+            match held.and(outcome) {
+                Ok((id, status)) => logged.push((start..end, id, status)),
+                Err(refusal) => {
+                    self.metrics.refused(refusal.reason);
+                    if let (Reason::Overloaded, Ok(question)) = (refusal.reason, item) {
+                        shed.insert(question.org, refusal);
+                    }
+                }
+            }
+            start = reply.bytes.len();
         }
-        Ok(self.give_all(answers).await)
+        for (number, (_, id, status)) in logged.iter().enumerate() {
+            // Once one commit has timed out, the rest are not waited for.
+            if let Err(refusal) = self.give(*id, *status, admitted.stale).await {
+                let withdrawn = logged[number..].iter().map(|(place, ..)| place.clone());
+                return Ok(self.withdraw(reply, withdrawn, &refusal));
+            }
+        }
+        Ok(reply.bytes)
     }
 
-    async fn give_all(
+    /// The reply with `refusal` in each of these places.
+    fn withdraw(
         &self,
-        answers: Vec<Result<Logged, Refusal>>,
-    ) -> Vec<Result<Decision, Refusal>> {
-        let mut results = Vec::with_capacity(answers.len());
-        // Once one commit has timed out, the rest are not waited for.
-        let mut log_failure: Option<Refusal> = None;
-        for answer in answers {
-            let result = match (answer, log_failure.clone()) {
-                (Err(refusal), _) | (Ok(_), Some(refusal)) => Err(refusal),
-                (Ok(logged), None) => self
-                    .give(logged)
-                    .await
-                    .inspect_err(|refusal| log_failure = Some(refusal.clone())),
-            };
-            results.push(result.inspect_err(|refusal| self.metrics.refused(refusal.reason)));
+        BatchReply { bytes, encode }: BatchReply,
+        places: impl Iterator<Item = Range<usize>>,
+        refusal: &Refusal,
+    ) -> Vec<u8> {
+        let (mut reply, mut copied) = (BatchReply { bytes: Vec::new(), encode }, 0);
+        for place in places {
+            reply.bytes.extend_from_slice(&bytes[copied..place.start]);
+            reply.push(Err(refusal.clone()));
+            self.metrics.refused(refusal.reason);
+            copied = place.end;
         }
-        results
+        reply.bytes.extend_from_slice(&bytes[copied..]);
+        reply.bytes
     }
-}
-
-/// About how much memory the parts of a decision hold that rules can make large.
-fn weight(Decision { work_frame, metadata, trace, .. }: &Decision) -> usize {
-    let traced = trace.iter().map(|rule| size_of::<RuleTrace>() + rule.rule_id.len());
-    let outputs = work_frame.outputs.values().map(weight_of_value);
-    traced.chain(outputs).chain(metadata.diagnostics.iter().map(String::len)).sum()
-}
-
-fn weight_of_value(value: &Value) -> usize {
-    let inside = match value {
-        Value::String(text) => text.len(),
-        Value::Array(items) => items.iter().map(weight_of_value).sum(),
-        Value::Object(fields) => {
-            fields.iter().map(|(name, field)| name.len() + weight_of_value(field)).sum()
-        }
-        _ => 0,
-    };
-    size_of::<Value>() + inside
 }

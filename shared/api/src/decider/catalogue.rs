@@ -19,7 +19,7 @@ pub struct Actions {
 impl Decider {
     pub async fn list_actions(
         &self,
-        caller: Caller,
+        caller: &mut Caller,
         org: &str,
         domain: &str,
         version: u64,
@@ -27,18 +27,23 @@ impl Decider {
         let held = self.views.hold();
         let admitted = self.admit(&held, caller, Moment::now())?;
         let (release, _) = admitted.enter(org, domain)?.resolve(version, 0)?;
-        let actions = self.loader.summaries(release).await.inspect_err(|refusal| {
+        let seat = &mut caller.seat;
+        seat.join(&release.org)?;
+        let summaries = self.loader.summaries(release, |bytes| seat.hold(bytes));
+        let actions = summaries.await.inspect_err(|refusal| {
             if refusal.reason.is_integrity() {
                 self.loader.raise_alarm(release, refusal);
             }
         })?;
+        seat.move_if_large().await?;
+        let actions = actions.iter().map(|summary| Summary::clone(summary)).collect();
         Ok(Actions { world_model_version: release.version.0, actions })
     }
 
     /// The one call that always queries. It has a pool of its own, so it holds up no load.
     pub async fn card(
         &self,
-        caller: Caller,
+        caller: &mut Caller,
         org: &str,
         domain: &str,
     ) -> Result<SystemCard, Refusal> {
@@ -46,11 +51,12 @@ impl Decider {
         let admitted = self.admit(&held, caller, Moment::now())?;
         let unknown = || no_active_version(org, domain);
         let world = admitted.enter(org, domain)?.world.ok_or_else(unknown)?;
-        let _waiting = self.waiting.enter()?;
-        let read = tokio::time::timeout(
-            STATEMENT_DEADLINE,
-            cards::system_card(&self.card_pool, &world.id),
-        );
+        caller.seat.join(&world.org)?;
+        let _waiting = world.org.wait()?;
+        let read = tokio::time::timeout(STATEMENT_DEADLINE, async {
+            let _turn = world.org.query_turn.lock().await;
+            cards::system_card(&self.card_pool, &world.id).await
+        });
         read.await.map_err(Refusal::database)?.map_err(Refusal::database)?.ok_or_else(unknown)
     }
 }

@@ -11,17 +11,19 @@ use std::time::Duration;
 
 use sqlx::PgPool;
 use tracing::Span;
+use writ_bundle::Status;
 use writ_platform::keys::KeyHash;
 use writ_platform::log::{DecisionId, DecisionLog, LogFull};
 use writ_proto::{Decision, Question};
 
-pub use self::batch::MAX_BATCH_ITEMS;
+pub use self::batch::{BatchReply, MAX_BATCH_ITEMS};
 use crate::PodSettings;
-use crate::admission::{Gate, Key};
+use crate::admission::Key;
 use crate::clock::Moment;
 use crate::loader::Loader;
 use crate::metrics::CallMetrics;
 use crate::refusal::Refusal;
+use crate::sharing::Seat;
 use crate::view::{Held, View, Views};
 
 pub struct Decider {
@@ -29,19 +31,16 @@ pub struct Decider {
     pub loader: Arc<Loader>,
     /// Open from before the first view.
     pub log: OnceLock<DecisionLog>,
-    pub in_flight: Gate,
     pub metrics: CallMetrics,
-    /// Calls that wait for an activation or for a card. They get only a share of the places.
-    waiting: Gate,
     activation_wait: Duration,
     card_pool: PgPool,
 }
 
-/// Who is asking, and since when.
-#[derive(Clone, Copy)]
+/// Who is asking, since when, and what the call holds.
 pub struct Caller {
-    pub credential: KeyHash,
-    pub arrived: Moment,
+    credential: KeyHash,
+    arrived: Moment,
+    pub seat: Seat,
 }
 
 /// A caller whose key has been found in a view that may be used.
@@ -62,22 +61,22 @@ impl Decider {
             views: Views::new(settings.on_lease_expiry),
             loader,
             log: OnceLock::new(),
-            in_flight: Gate::new(settings.max_in_flight),
             metrics: CallMetrics::register(),
-            waiting: Gate::new(settings.max_in_flight.div_ceil(4)),
             activation_wait: settings.activation_wait,
             card_pool,
         }
     }
 
-    /// Checks the lease and the key, so that nothing is kept from a caller who would be refused.
-    pub fn authenticate(&self, caller: Caller, now: Moment) -> Result<(), Refusal> {
-        self.admit(&self.views.hold(), caller, now).map(drop)
+    /// Checks the lease and the key, so that a caller who would be refused takes no place.
+    pub fn seat(&self, credential: KeyHash, arrived: Moment) -> Result<Caller, Refusal> {
+        let held = self.views.hold();
+        let (_, account) = self.views.leased(&held, arrived)?.0.access.authenticate(&credential)?;
+        Ok(Caller { credential, arrived, seat: Seat::take(account.clone())? })
     }
 
     pub async fn decide(
         &self,
-        caller: Caller,
+        caller: &mut Caller,
         question: &Question<'_>,
         span: &Span,
     ) -> Result<Decision, Refusal> {
@@ -86,27 +85,28 @@ impl Decider {
         }
         let (held, now) = (self.views.hold(), Moment::now());
         let admitted = self.admit(&held, caller, now)?;
-        let logged = self.answer(&admitted, question, now).await?;
+        let logged = self.answer(&admitted, question, &mut caller.seat, now).await?;
         if !span.is_none() {
             describe(span, question, &logged.0);
         }
-        self.give(logged).await
+        let Logged(decision, id) = logged;
+        self.give(id, decision.status, admitted.stale).await.map(|()| decision)
     }
 
     fn admit<'v>(
         &self,
         held: &'v Held,
-        caller: Caller,
+        caller: &Caller,
         now: Moment,
     ) -> Result<Admitted<'v>, Refusal> {
         let (view, stale) = self.views.leased(held, now)?;
-        let key = view.access.authenticate(&caller.credential)?;
+        let (key, _) = view.access.authenticate(&caller.credential)?;
         Ok(Admitted { view, key, stale, began: caller.arrived })
     }
 
     /// Waits briefly for the activations that the questions ask for. It refuses nothing: that is
     /// for when each question is resolved.
-    async fn await_activations(&self, caller: Caller, mut questions: Vec<&Question<'_>>) {
+    async fn await_activations(&self, caller: &mut Caller, mut questions: Vec<&Question<'_>>) {
         let is_behind = |view: &View, question: &Question<'_>| {
             question.min_activation > 0
                 && view.worlds.activation(question.org, question.domain) < question.min_activation
@@ -120,19 +120,24 @@ impl Decider {
             questions.retain(|asked| {
                 is_behind(view, asked) && key.scope.covers(asked.org, asked.domain)
             });
+            let world = questions.first().and_then(|it| view.worlds.get(it.org, it.domain));
+            if world.is_some_and(|world| caller.seat.join(&world.org).is_err()) {
+                return;
+            }
         }
         if !questions.is_empty()
-            && let Ok(_waiting) = self.waiting.enter()
+            && let Ok(_waiting) = caller.seat.org().wait()
         {
             let has_all = |view: &View| !questions.iter().any(|asked| is_behind(view, asked));
             self.views.wait_until(self.activation_wait, has_all).await;
         }
     }
 
-    async fn give(&self, Logged(decision, id): Logged) -> Result<Decision, Refusal> {
+    /// Ends when the decision may be given.
+    async fn give(&self, id: DecisionId, status: Status, stale: bool) -> Result<(), Refusal> {
         self.log()?.committed(id).await?;
-        self.metrics.decided(decision.status, decision.metadata.stale);
-        Ok(decision)
+        self.metrics.decided(status, stale);
+        Ok(())
     }
 
     fn log(&self) -> Result<&DecisionLog, LogFull> {

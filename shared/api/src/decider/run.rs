@@ -13,6 +13,7 @@ use super::{Admitted, Decider, Logged};
 use crate::clock::Moment;
 use crate::loader::Release;
 use crate::refusal::{Reason, Refusal};
+use crate::sharing::Seat;
 
 const MAX_REQUEST_ID_BYTES: usize = 1024;
 
@@ -31,11 +32,18 @@ struct Resolved<'a> {
     marked_later: Option<&'a Sensitive>,
 }
 
+/// What a question must wait for.
+enum Next {
+    Load,
+    GiveWay,
+}
+
 impl Decider {
     pub(super) async fn answer(
         &self,
         admitted: &Admitted<'_>,
         question: &Question<'_>,
+        seat: &mut Seat,
         now: Moment,
     ) -> Result<Logged, Refusal> {
         let world = admitted.enter(question.org, question.domain)?;
@@ -44,20 +52,74 @@ impl Decider {
         let marked_later = world.world.and_then(|world| world.marks.after(release.version));
         let resolved = Resolved { admitted, question, release, activation, marked_later };
 
-        let warm = self.loader.warm(release, question.action, now);
-        let answer = match warm.as_deref() {
-            Some(module) => self.run(&resolved, module),
-            // Boxed, so that a warm request's future does not carry the loader's.
-            None => Box::pin(self.loader.module(release, question.action))
-                .await
-                .and_then(|module| self.run(&resolved, &module)),
+        let at_once = match self.loader.warm(release, question.action, now).as_deref() {
+            Some(_) if seat.must_give_way(&release.org, now) => Err(Next::GiveWay),
+            Some(module) => self.run(&resolved, module, seat, now).ok_or(Next::GiveWay),
+            None => Err(Next::Load),
+        };
+        let answer = match at_once {
+            Ok(answer) => answer,
+            // Boxed, so that a quick request's future does not carry the loader's.
+            Err(next) => Box::pin(self.answer_slowly(&resolved, seat, next)).await,
         };
         answer.inspect_err(|refusal| self.note_refusal(&resolved, refusal))
     }
 
-    fn run(&self, resolved: &Resolved<'_>, module: &Module) -> Result<Logged, Refusal> {
-        let (question, time) = (resolved.question, Utc::now());
-        let verdict = module.decide(question.context.input(), time, question.explain)?;
+    /// It holds no module while it waits for a turn, so that one that is evicted is freed.
+    async fn answer_slowly(
+        &self,
+        resolved: &Resolved<'_>,
+        seat: &mut Seat,
+        mut next: Next,
+    ) -> Result<Logged, Refusal> {
+        let Resolved { release, question, .. } = *resolved;
+        seat.join(&release.org)?;
+        loop {
+            if matches!(next, Next::GiveWay) {
+                seat.give_way().await?;
+            }
+            let warm = self.loader.warm(release, question.action, Moment::now()).clone();
+            let module = match warm {
+                Some(module) => module,
+                None => self.loader.module(release, question.action).await?,
+            };
+            let now = Moment::now();
+            if (seat.is_on_worker() || !seat.must_give_way(&release.org, now))
+                && let Some(answer) = self.run(resolved, &module, seat, now)
+            {
+                return answer;
+            }
+            next = Next::GiveWay;
+        }
+    }
+
+    /// `None` if it needs more than a request thread allows. Nothing has then been logged.
+    fn run(
+        &self,
+        resolved: &Resolved<'_>,
+        module: &Module,
+        seat: &mut Seat,
+        began: Moment,
+    ) -> Option<Result<Logged, Refusal>> {
+        let (question, time, fuel) = (resolved.question, Utc::now(), seat.fuel());
+        let verdict = module.decide_within(question.context.input(), time, question.explain, fuel);
+        let used = verdict.as_ref().map_or(fuel, |verdict| verdict.fuel);
+        let answer = match verdict {
+            Err(error) if error.is_out_of_fuel() && !seat.is_on_worker() => None,
+            Err(error) => Some(Err(error.into())),
+            Ok(verdict) => Some(self.conclude(resolved, module, time, verdict)),
+        };
+        seat.charge(&resolved.release.org, began, used, question.context.size());
+        answer
+    }
+
+    fn conclude(
+        &self,
+        resolved: &Resolved<'_>,
+        module: &Module,
+        time: DateTime<Utc>,
+        verdict: Verdict<'_>,
+    ) -> Result<Logged, Refusal> {
         let id = self.log_verdict(resolved, module, time, &verdict)?;
 
         let mut decision = Decision::new(verdict, module.hash());

@@ -44,14 +44,23 @@ pub struct Unary {
     ended: bool,
 }
 
-pub fn reply(message: &impl Message) -> Response<Unary> {
-    let length = message.encoded_len();
-    let mut framed = Vec::with_capacity(PREFIX_BYTES + length);
-    framed.put_u8(0);
-    framed.put_u32(length.try_into().unwrap_or(u32::MAX));
+pub fn framed(message: &impl Message) -> Vec<u8> {
+    let mut framed = Vec::with_capacity(PREFIX_BYTES + message.encoded_len());
+    framed.put_bytes(0, PREFIX_BYTES);
     message.encode_raw(&mut framed);
+    with_length(framed)
+}
 
-    let mut response = Response::new(Unary { message: Some(framed.into()), ended: false });
+/// Fills in the prefix of a message that was encoded after room for one.
+pub fn with_length(mut framed: Vec<u8>) -> Vec<u8> {
+    if let Some(([_, length @ ..], message)) = framed.split_first_chunk_mut::<PREFIX_BYTES>() {
+        *length = u32::try_from(message.len()).unwrap_or(u32::MAX).to_be_bytes();
+    }
+    framed
+}
+
+pub fn reply(framed: Bytes) -> Response<Unary> {
+    let mut response = Response::new(Unary { message: Some(framed), ended: false });
     let grpc = const { HeaderValue::from_static("application/grpc") };
     response.headers_mut().insert(CONTENT_TYPE, grpc);
     response

@@ -16,12 +16,12 @@ use tonic::body::Body;
 use tracing::{Instrument, Span};
 use writ_daemon::{Health, NotGrpc};
 use writ_proto::v1::decide_result::Result as ItemResult;
-use writ_proto::{Question, batch_items, json_to_struct, v1};
+use writ_proto::{Decision, Question, batch_items, json_to_struct, v1};
 
-use self::framing::{PREFIX_BYTES, Unary, message_of, reply};
+use self::framing::{PREFIX_BYTES, Unary, framed, message_of, reply, with_length};
 use self::head::Head;
 use self::keyless::Keyless;
-use crate::decider::{Caller, Decider, MAX_BATCH_ITEMS};
+use crate::decider::{BatchReply, Caller, Decider, MAX_BATCH_ITEMS};
 use crate::metrics::Method;
 use crate::refusal::{Reason, Refusal};
 use crate::server::{CODINGS, Call, Coding, MAX_MESSAGE_BYTES, Protocol, call_span};
@@ -99,50 +99,53 @@ async fn answer(
     coding: Option<Coding>,
     span: &Span,
 ) -> Result<Response<Unary>, Refusal> {
-    let (caller, mut body) = call.receive(request, PREFIX_BYTES + MAX_MESSAGE_BYTES).await?;
+    let (mut caller, mut body) = call.receive(request, PREFIX_BYTES + MAX_MESSAGE_BYTES).await?;
     let message = match message_of(&body, coding)? {
         (message, None) => message,
         (compressed, Some(coding)) => {
-            body = Box::pin(call.expand(compressed, coding)).await?;
+            body = Box::pin(call.expand(compressed, coding, &mut caller.seat)).await?;
             &body
         }
     };
     let decider = call.decider();
-    match method {
+    let answer = match method {
         Method::Decide => {
             let question = Question::decode(message).map_err(malformed)?;
-            let decision = decider.decide(caller, &question, span).await?;
-            Ok(reply(&v1::DecideResponse::from(decision)))
+            framed(&v1::DecideResponse::from(decider.decide(&mut caller, &question, span).await?))
         }
         // Boxed, so that the task of each single decision stays small.
-        Method::DecideBatch => Box::pin(decide_batch(decider, caller, message)).await,
-        _ => Box::pin(list_actions(decider, caller, message)).await,
-    }
+        Method::DecideBatch => Box::pin(decide_batch(decider, &mut caller, message)).await?,
+        _ => Box::pin(list_actions(decider, &mut caller, message)).await?,
+    };
+    call.send(answer, caller.seat).map(reply)
 }
 
 async fn decide_batch(
     decider: &Decider,
-    caller: Caller,
+    caller: &mut Caller,
     message: &[u8],
-) -> Result<Response<Unary>, Refusal> {
+) -> Result<Vec<u8>, Refusal> {
     let items = batch_items(message, MAX_BATCH_ITEMS + 1).map_err(malformed)?;
     let items: Vec<_> =
         items.into_iter().map(|item| Question::decode(item).map_err(malformed)).collect();
-    let results = decider.decide_batch(caller, &items).await?.into_iter().map(|result| {
-        let result = match result {
-            Ok(decision) => ItemResult::Decision(decision.into()),
-            Err(refusal) => ItemResult::Refusal(refusal.into()),
-        };
-        v1::DecideResult { result: Some(result) }
+    let reply = BatchReply { bytes: vec![0; PREFIX_BYTES], encode };
+    decider.decide_batch(caller, &items, reply).await.map(with_length)
+}
+
+/// Messages that follow one another are read as one, with their lists joined.
+fn encode(result: Result<Decision, Refusal>, reply: &mut Vec<u8>) {
+    let result = Some(match result {
+        Ok(decision) => ItemResult::Decision(decision.into()),
+        Err(refusal) => ItemResult::Refusal(refusal.into()),
     });
-    Ok(reply(&v1::DecideBatchResponse { results: results.collect() }))
+    v1::DecideBatchResponse { results: vec![v1::DecideResult { result }] }.encode_raw(reply);
 }
 
 async fn list_actions(
     decider: &Decider,
-    caller: Caller,
+    caller: &mut Caller,
     message: &[u8],
-) -> Result<Response<Unary>, Refusal> {
+) -> Result<Vec<u8>, Refusal> {
     let v1::ListActionsRequest { org, domain, world_model_version } =
         Message::decode(message).map_err(malformed)?;
     let listed = decider.list_actions(caller, &org, &domain, world_model_version).await?;
@@ -152,7 +155,7 @@ async fn list_actions(
         context_schema: Some(json_to_struct(action.context_schema)),
     });
     let world_model_version = listed.world_model_version;
-    Ok(reply(&v1::ListActionsResponse { world_model_version, actions: actions.collect() }))
+    Ok(framed(&v1::ListActionsResponse { world_model_version, actions: actions.collect() }))
 }
 
 fn malformed(error: impl std::fmt::Display) -> Refusal {

@@ -6,14 +6,19 @@ use std::sync::Arc;
 use writ_bundle::{ApprovedVersion, ContentHash, Statement, VerifiedBundle, Version, WorldId};
 use writ_daemon::STATEMENT_DEADLINE;
 use writ_platform::routing::{Route, read_route};
-use writ_sandbox::Module;
+use writ_sandbox::{Module, load_peak};
 use writ_store::{FetchError, Tier};
 
 use super::Loader;
 use super::release::{Routed, Trusted};
-use super::slots::{Slot, Summary};
+use super::slots::Slot;
+use super::summary::Summary;
 use crate::clock::Moment;
 use crate::refusal::{Reason, Refusal};
+use crate::sharing::{Org, in_background};
+
+/// Loads that need more than this at their peak run one at a time.
+const LARGE_LOAD_BYTES: usize = 32 << 20;
 
 impl Loader {
     pub(super) fn check_route(&self, world: &WorldId, version: Version, route: Route) -> Routed {
@@ -38,7 +43,9 @@ impl Loader {
         self: Arc<Self>,
         world: WorldId,
         version: Version,
+        org: Arc<Org>,
     ) -> Result<Routed, Refusal> {
+        let _turn = org.query_turn.lock().await;
         let read = writ_daemon::within(&self.pool, STATEMENT_DEADLINE, async |connection| {
             read_route(connection, &world, version).await
         });
@@ -54,34 +61,37 @@ impl Loader {
         self: Arc<Self>,
         approved: Arc<ApprovedVersion>,
         slot: Arc<Slot>,
+        org: Arc<Org>,
     ) -> Result<Module, Refusal> {
-        let loader = self.clone();
-        let compile = move |bundle| {
+        let _turn = org.load_turn.lock().await;
+        let (peak, bundle) = self.with_bundle(approved, &slot, |it| (load_peak(&it), it)).await?;
+        let _alone =
+            if peak > LARGE_LOAD_BYTES { Some(self.large_load.lock().await) } else { None };
+        let (_thread, loader) = (self.threads.acquire().await, self.clone());
+        let org = slot.world.org().to_owned();
+        let compile = move || {
+            let _room = loader.slots.reserve(org, peak);
+            loader.trimmer()();
             let started = Moment::now();
-            let module = loader.sandbox.load(bundle).map_err(|error| error.to_string());
+            let module = loader.sandbox.load(bundle);
             loader.metrics.compile_time.record(started.elapsed());
             module
         };
-        let module = self.with_bundle(approved, &slot, compile).await?;
+        let module = in_background(compile).await.map_err(no_thread)?;
         slot.touch(Moment::now());
-        Ok(module)
+        module.map_err(|cause| unfit(&slot, cause))
     }
 
-    /// It compiles nothing, so listing a huge world evicts no module.
+    /// It compiles nothing, so listing a huge world is quick.
     pub(super) async fn fetch_summary(
         self: Arc<Self>,
         approved: Arc<ApprovedVersion>,
         slot: Arc<Slot>,
+        org: Arc<Org>,
     ) -> Result<Summary, Refusal> {
-        let summarise = |bundle: VerifiedBundle| {
-            let manifest = bundle.manifest();
-            Ok(Summary {
-                name: manifest.action.name.clone(),
-                description: manifest.action.description.clone(),
-                context_schema: manifest.context_schema().as_object().cloned().unwrap_or_default(),
-            })
-        };
-        self.with_bundle(approved, &slot, summarise).await
+        let _turn = org.load_turn.lock().await;
+        slot.touch(Moment::now());
+        self.with_bundle(approved, &slot, |bundle| Summary::of(bundle.manifest())).await
     }
 
     /// Fetches and verifies a slot's bundle, and hands it to `work` off the request threads.
@@ -89,20 +99,12 @@ impl Loader {
         &self,
         approved: Arc<ApprovedVersion>,
         slot: &Slot,
-        work: impl FnOnce(VerifiedBundle) -> Result<T, String> + Send + 'static,
+        work: impl FnOnce(VerifiedBundle) -> T + Send + 'static,
     ) -> Result<T, Refusal> {
-        let action = slot.action.clone();
-        let load = async {
-            let bytes = self.read_bytes(slot).await?;
-            let checked = tokio::task::spawn_blocking(move || {
-                work(approved.verify(&action, &bytes).map_err(|error| error.to_string())?)
-            });
-            let checked = checked.await.unwrap_or_else(|error| Err(error.to_string()));
-            checked.map_err(|cause| {
-                fault(Reason::ModuleCorrupt, slot, format_args!("cannot be run: {cause}"))
-            })
-        };
-        self.lanes.in_turn(slot.world.org(), load).await
+        let (_thread, action) = (self.threads.acquire().await, slot.action.clone());
+        let bytes = self.read_bytes(slot).await?;
+        let checked = in_background(move || approved.verify(&action, &bytes).map(work));
+        checked.await.map_err(no_thread)?.map_err(|cause| unfit(slot, cause))
     }
 
     async fn read_bytes(&self, slot: &Slot) -> Result<Vec<u8>, Refusal> {
@@ -123,6 +125,15 @@ impl Loader {
         }
         Ok(fetched.bytes)
     }
+}
+
+fn no_thread(cause: std::io::Error) -> Refusal {
+    tracing::error!(%cause, "a thread for a load did not start, or did not finish");
+    Reason::Overloaded.because("this pod gave up loading; try another pod")
+}
+
+fn unfit(slot: &Slot, cause: impl Display) -> Refusal {
+    fault(Reason::ModuleCorrupt, slot, format_args!("cannot be run: {cause}"))
 }
 
 fn fault(reason: Reason, slot: &Slot, what: impl Display) -> Refusal {

@@ -3,14 +3,15 @@
 mod alarm;
 mod cached;
 mod fetch;
-mod lanes;
 mod release;
 mod slots;
+mod summary;
 
 use std::sync::Arc;
 
 use arc_swap::Guard;
 use sqlx::PgPool;
+use tokio::sync::{Mutex, Semaphore};
 use tokio::task::JoinHandle;
 use writ_bundle::TrustedKeys;
 use writ_platform::routing::Route;
@@ -18,18 +19,20 @@ use writ_sandbox::{Module, Sandbox};
 use writ_store::{Disk, TieredStore};
 
 use self::alarm::Alarm;
-use self::lanes::Lanes;
 pub use self::release::Release;
 use self::release::{Routed, Trusted};
 use self::slots::Slots;
-pub use self::slots::{Summary, Usage};
+pub use self::slots::Usage;
+pub use self::summary::Summary;
 use crate::PodSettings;
 use crate::clock::Moment;
 use crate::metrics::LoaderMetrics;
 use crate::refusal::{Reason, Refusal};
+use crate::sharing::Orgs;
 
 /// How many of a version's actions a refusal lists.
 const NAMED: usize = 10;
+const MAX_LOADS: usize = 4;
 
 pub struct Loader {
     pool: PgPool,
@@ -37,7 +40,11 @@ pub struct Loader {
     sandbox: Sandbox,
     trusted: TrustedKeys,
     slots: Slots,
-    lanes: Lanes,
+    pub orgs: Orgs,
+    /// Since an org has one load at a time, orgs get these in turn.
+    threads: Semaphore,
+    /// Held by a load that needs much memory.
+    large_load: Mutex<()>,
     alarm: Alarm,
     metrics: LoaderMetrics,
 }
@@ -47,18 +54,23 @@ impl Loader {
         pool: PgPool,
         sandbox: Sandbox,
         trusted: TrustedKeys,
+        orgs: Orgs,
         settings: &PodSettings,
     ) -> Arc<Self> {
         let own_folder = format!("writ-cache-{}", nix::unistd::geteuid());
         let folder = settings.cache_dir.clone().unwrap_or(std::env::temp_dir().join(own_folder));
         let most = Usage { modules: settings.module_cache, bytes: settings.module_cache_size };
         let metrics = LoaderMetrics::register();
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Arc::new(Self {
             store: TieredStore::new(pool.clone(), Disk::open(folder, settings.cache_dir_size)),
             sandbox,
             trusted,
             slots: Slots::new(most),
-            lanes: Lanes::new(settings.max_in_flight.div_ceil(2)),
+            orgs,
+            // Two at least, so that there is one left while another org compiles.
+            threads: Semaphore::new((cores / 2).clamp(2, MAX_LOADS)),
+            large_load: Mutex::default(),
             alarm: Alarm::new(pool.clone(), metrics.resyncs.clone()),
             pool,
             metrics,
@@ -88,7 +100,8 @@ impl Loader {
     }
 
     async fn route(self: &Arc<Self>, release: &Release) -> Result<Arc<Routed>, Refusal> {
-        let fetch = self.clone().fetch_route(release.world.clone(), release.version);
+        let fetch =
+            self.clone().fetch_route(release.world.clone(), release.version, release.org.clone());
         release.routed.fill(fetch, || ()).await
     }
 
@@ -97,9 +110,8 @@ impl Loader {
         release: &Release,
         action: &str,
     ) -> Result<Arc<Module>, Refusal> {
-        let Release { world, version, .. } = release;
-        let lane = self.lanes.of(world.org());
-        let _waiting = lane.waiting.enter()?;
+        let Release { world, version, org, .. } = release;
+        let _waiting = org.wait_for_load()?;
         let routed = self.route(release).await?;
         let Trusted { approved, slots } = routed.trusted()?;
         let slot = slots.get(action).ok_or_else(|| {
@@ -109,24 +121,35 @@ impl Loader {
                 "{world} version {version} has no action {action}; it has {names}{more}"
             ))
         })?;
-        let loader = self.clone();
-        let trim = move || loader.metrics.evictions.increment(loader.slots.trim());
-        slot.module.fill(self.clone().fetch_module(approved.clone(), slot.clone()), trim).await
+        let fetch = self.clone().fetch_module(approved.clone(), slot.clone(), org.clone());
+        slot.module.fill(fetch, self.trimmer()).await
     }
 
-    /// The release's actions, by name.
-    pub async fn summaries(self: &Arc<Self>, release: &Release) -> Result<Vec<Summary>, Refusal> {
-        let lane = self.lanes.of(release.world.org());
-        let _waiting = lane.waiting.enter()?;
+    /// The release's actions, by name. `hold` is told how much memory a copy of them would take.
+    pub async fn summaries(
+        self: &Arc<Self>,
+        release: &Release,
+        mut hold: impl FnMut(usize) -> Result<(), Refusal>,
+    ) -> Result<Vec<Arc<Summary>>, Refusal> {
+        let _waiting = release.org.wait_for_load()?;
         let routed = self.route(release).await?;
         let Trusted { approved, slots } = routed.trusted()?;
-        let mut summaries = Vec::new();
+        let (mut summaries, mut bytes) = (Vec::new(), 0);
         for slot in slots.values() {
-            let fetch = self.clone().fetch_summary(approved.clone(), slot.clone());
-            summaries.push(Summary::clone(&*slot.summary.fill(fetch, || ()).await?));
+            let fetch =
+                self.clone().fetch_summary(approved.clone(), slot.clone(), release.org.clone());
+            let summary = slot.summary.fill(fetch, self.trimmer()).await?;
+            bytes += summary.size;
+            hold(bytes)?;
+            summaries.push(summary);
         }
         summaries.sort_by(|a, b| a.name.cmp(&b.name));
         Ok(summaries)
+    }
+
+    fn trimmer(self: &Arc<Self>) -> impl FnOnce() + Send + use<> {
+        let loader = self.clone();
+        move || loader.metrics.evictions.increment(loader.slots.trim())
     }
 
     /// Loads these actions before anyone asks. A failure is left for a request to find.

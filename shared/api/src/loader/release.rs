@@ -8,10 +8,12 @@ use writ_bundle::{ApprovedVersion, ContentHash, Version, WorldId};
 use super::cached::Cached;
 use super::slots::Slot;
 use crate::refusal::{Reason, Refusal};
+use crate::sharing::Org;
 
 pub struct Release {
     pub world: WorldId,
     pub version: Version,
+    pub org: Arc<Org>,
     pub(super) routed: Arc<Cached<Routed>>,
 }
 
@@ -28,8 +30,8 @@ pub(super) struct Trusted {
 }
 
 impl Release {
-    pub fn new(world: WorldId, version: Version) -> Arc<Self> {
-        Arc::new(Self { world, version, routed: Cached::empty() })
+    pub fn new(world: WorldId, version: Version, org: Arc<Org>) -> Arc<Self> {
+        Arc::new(Self { world, version, org, routed: Cached::empty() })
     }
 
     /// The actions whose modules are in memory.

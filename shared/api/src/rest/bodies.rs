@@ -41,13 +41,8 @@ pub struct BatchRequest<'a> {
 }
 
 #[derive(Serialize)]
-pub struct BatchResponse {
-    pub results: Vec<ItemResult>,
-}
-
-#[derive(Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum ItemResult {
+enum ItemResult {
     Decision(Box<Decision>),
     Refusal { code: i32, reason: &'static str, message: String, retry_after_ms: u32 },
 }
@@ -77,6 +72,12 @@ pub fn parse<'a, T: Deserialize<'a>>(body: &'a [u8]) -> Result<T, Refusal> {
 }
 
 impl DecideRequest<'_> {
+    /// The bytes that were copied out of the body.
+    pub fn copied(&self) -> usize {
+        let texts = [&self.org, &self.domain, &self.action].into_iter();
+        texts.chain(&self.context_json).chain(&self.request_id).map(String::len).sum()
+    }
+
     pub fn question(&self) -> Result<Question<'_>, Refusal> {
         let context = match (self.context, &self.context_json) {
             (Some(_), Some(_)) => {
@@ -113,9 +114,17 @@ impl From<Result<Decision, Refusal>> for ItemResult {
     }
 }
 
-pub fn json(value: &impl Serialize) -> Reply {
+pub fn json(value: &impl Serialize) -> Vec<u8> {
     // Only a map whose keys are not text fails to serialise, and no reply has one.
-    typed("application/json", serde_json::to_vec(value).unwrap_or_default())
+    serde_json::to_vec(value).unwrap_or_default()
+}
+
+/// Adds a result to the list that `reply` ends in.
+pub fn encode(result: Result<Decision, Refusal>, reply: &mut Vec<u8>) {
+    if reply.last() != Some(&b'[') {
+        reply.push(b',');
+    }
+    let _ = serde_json::to_writer(reply, &ItemResult::from(result));
 }
 
 pub fn typed(content_type: &'static str, body: impl Into<Bytes>) -> Reply {

@@ -10,9 +10,9 @@ use hyper::body::Incoming;
 use tracing::{Instrument, Span};
 
 use self::bodies::{
-    BatchRequest, BatchResponse, DecideRequest, Reply, is_json, json, parse, problem, typed,
+    BatchRequest, DecideRequest, Reply, encode, is_json, json, parse, problem, typed,
 };
-use crate::decider::{Caller, Decider, MAX_BATCH_ITEMS};
+use crate::decider::{BatchReply, Caller, Decider, MAX_BATCH_ITEMS};
 use crate::metrics::Method;
 use crate::refusal::{Reason, Refusal};
 use crate::server::{Call, Coding, MAX_MESSAGE_BYTES, Protocol, call_span};
@@ -97,38 +97,45 @@ async fn answer(
 ) -> Result<Reply, Refusal> {
     let Route { method, org, domain, .. } = *route;
     let coding = Coding::named(request.headers().get_all(CONTENT_ENCODING));
-    let (caller, mut body) = call.receive(request, MAX_MESSAGE_BYTES).await?;
+    let (mut caller, mut body) = call.receive(request, MAX_MESSAGE_BYTES).await?;
     // Some clients name a character set there, and some proxies expand a body and leave the header.
     if let Some(coding) = coding.filter(|_| !body.is_empty() && !is_json(&body)) {
-        body = Box::pin(call.expand(&body, coding)).await?;
+        body = Box::pin(call.expand(&body, coding, &mut caller.seat)).await?;
     }
     let (decider, version) = (call.decider(), pinned_version(method, uri)?);
-    Ok(match method {
+    let answer = match method {
         Method::Decide => {
             let request: DecideRequest<'_> = parse(&body)?;
-            json(&decider.decide(caller, &request.question()?, span).await?)
+            caller.seat.hold(body.len() + request.copied())?;
+            json(&decider.decide(&mut caller, &request.question()?, span).await?)
         }
         // Boxed, so that the future of each single decision stays small.
-        Method::DecideBatch => json(&Box::pin(decide_batch(decider, caller, &body)).await?),
+        Method::DecideBatch => Box::pin(decide_batch(decider, &mut caller, &body)).await?,
         Method::ListActions => {
-            json(&Box::pin(decider.list_actions(caller, org, domain, version)).await?)
+            json(&Box::pin(decider.list_actions(&mut caller, org, domain, version)).await?)
         }
-        Method::Card => json(&Box::pin(decider.card(caller, org, domain)).await?),
-    })
+        Method::Card => json(&Box::pin(decider.card(&mut caller, org, domain)).await?),
+    };
+    Ok(typed("application/json", call.send(answer, caller.seat)?))
 }
 
 async fn decide_batch(
     decider: &Decider,
-    caller: Caller,
+    caller: &mut Caller,
     body: &[u8],
-) -> Result<BatchResponse, Refusal> {
+) -> Result<Vec<u8>, Refusal> {
     let requests = parse::<BatchRequest<'_>>(body)?.requests.into_iter().take(MAX_BATCH_ITEMS + 1);
     let parsed: Vec<Result<DecideRequest<'_>, _>> =
         requests.map(|item| parse(item.get().as_bytes())).collect();
+    caller
+        .seat
+        .hold(body.len() + parsed.iter().flatten().map(DecideRequest::copied).sum::<usize>())?;
     let items: Vec<_> =
         parsed.iter().map(|item| item.as_ref().map_err(Refusal::clone)?.question()).collect();
-    let results = decider.decide_batch(caller, &items).await?;
-    Ok(BatchResponse { results: results.into_iter().map(Into::into).collect() })
+    let reply = BatchReply { bytes: br#"{"results":["#.to_vec(), encode };
+    let mut reply = decider.decide_batch(caller, &items, reply).await?;
+    reply.extend_from_slice(b"]}");
+    Ok(reply)
 }
 
 /// The one query parameter that there is. Any other would be ignored, so it is refused.

@@ -15,40 +15,47 @@ use tracing::field::Empty;
 use super::Server;
 use super::coding::{Coding, Expansion};
 use super::connection::{Link, OpenStream, Streams};
+use super::unwritten::Unwritten;
 use crate::admission::credential;
 use crate::clock::Moment;
 use crate::decider::{Caller, Decider};
 use crate::metrics::Method;
 use crate::refusal::{Reason, Refusal};
+use crate::sharing::Seat;
 
 pub const MAX_MESSAGE_BYTES: usize = 4 << 20;
-/// A body takes one more place for each of these, which bounds the memory of calls in flight.
-const BYTES_IN_A_PLACE: usize = 128 << 10;
 /// How much of a refused body is read and thrown away.
 const MAX_DISCARDED_BYTES: usize = 8 * MAX_MESSAGE_BYTES;
-/// How long expanding a request may keep its thread before other calls get a turn.
-const TIME_SLICE: Duration = Duration::from_millis(1);
+/// A reply of no more than this is left to its connection's buffers, and holds no place.
+const SMALL_REPLY_BYTES: usize = 4 << 10;
+
 static TRACEPARENT: HeaderName = HeaderName::from_static("traceparent");
 
-/// A call's hold on its connection and on the pod's capacity, given up however the call ends.
+/// A call's hold on its connection, given up however the call ends.
 pub(super) struct Ticket<P> {
     pub link: Arc<Link<P>>,
     pub arrived: Moment,
-    /// 0 if the pod was full.
-    pub places: usize,
+    /// It has its place already. `None` once the call has taken it.
+    caller: Option<Result<Caller, Refusal>>,
 }
 
 impl<P> Ticket<P> {
-    pub fn take(link: Arc<Link<P>>) -> Self {
+    pub fn take(link: Arc<Link<P>>, headers: &HeaderMap) -> Self {
         link.open_calls.fetch_add(1, Relaxed);
-        let places = link.server.decider.in_flight.take(1, 0).into();
-        Self { link, arrived: Moment::now(), places }
+        let arrived = Moment::now();
+        let caller = credential(headers).and_then(|key| link.server.decider.seat(key, arrived));
+        Self { link, arrived, caller: Some(caller) }
+    }
+
+    pub fn call(&mut self) -> (&Link<P>, Call<'_>) {
+        let Self { link, arrived, caller } = self;
+        let (server, streams) = (&*link.server, &link.streams);
+        (link, Call { server, streams, arrived: *arrived, caller, waited_for_body: false })
     }
 }
 
 impl<P> Drop for Ticket<P> {
     fn drop(&mut self) {
-        self.link.server.decider.in_flight.give_back(self.places);
         self.link.last_call.store(Moment::now().0, Relaxed);
         self.link.open_calls.fetch_sub(1, Relaxed);
     }
@@ -58,7 +65,7 @@ pub struct Call<'a> {
     server: &'a Server,
     streams: &'a Arc<Streams>,
     arrived: Moment,
-    places: &'a mut usize,
+    caller: &'a mut Option<Result<Caller, Refusal>>,
     waited_for_body: bool,
 }
 
@@ -89,15 +96,6 @@ pub fn call_span(method: Method, headers: &HeaderMap) -> Span {
 }
 
 impl<'a> Call<'a> {
-    pub(super) fn new(
-        server: &'a Server,
-        streams: &'a Arc<Streams>,
-        arrived: Moment,
-        places: &'a mut usize,
-    ) -> Self {
-        Self { server, streams, arrived, places, waited_for_body: false }
-    }
-
     pub fn decider(&self) -> &'a Decider {
         &self.server.decider
     }
@@ -121,53 +119,75 @@ impl<'a> Call<'a> {
         request: Request<Incoming>,
         limit: usize,
     ) -> Result<(Caller, Bytes), Refusal> {
-        let admitted = self.admit(request.headers());
+        let caller = self.caller.take().unwrap_or_else(|| Err(Refusal::overloaded()));
         let mut body = request.into_body();
-        let received = match admitted {
-            Ok(caller) => self.read(&mut body, limit).await.map(|bytes| (caller, bytes)),
+        let received = match caller {
+            Ok(mut caller) => {
+                self.read(&mut body, limit, &mut caller.seat).await.map(|bytes| (caller, bytes))
+            }
             Err(refusal) => Err(refusal),
         };
         if received.is_err() {
             Box::pin(self.discard(body)).await;
         }
-        received
+        let (mut caller, bytes) = received?;
+        caller.seat.move_if_large().await?;
+        Ok((caller, bytes))
     }
 
     /// What a compressed request expands to is held to the limits of a plain one as it grows.
-    pub async fn expand(&mut self, compressed: &[u8], coding: Coding) -> Result<Bytes, Refusal> {
-        let (mut expansion, mut slice_began) = (Expansion::of(compressed, coding)?, Moment::now());
+    pub async fn expand(
+        &self,
+        compressed: &[u8],
+        coding: Coding,
+        seat: &mut Seat,
+    ) -> Result<Bytes, Refusal> {
+        let (mut expansion, org) = (Expansion::of(compressed, coding)?, seat.org().clone());
         loop {
-            let is_whole = expansion.step()?;
-            if expansion.expanded.len() > MAX_MESSAGE_BYTES {
-                let limit = "a request holds at most 4 MiB once it is expanded; split it";
-                return Err(Reason::TooLarge.because(limit));
-            }
-            self.take_places_for(expansion.expanded.len())?;
-            if is_whole {
-                return Ok(expansion.expanded.into());
-            }
-            if slice_began.elapsed() > TIME_SLICE {
+            if seat.must_give_way(&org, Moment::now()) {
                 let allowed = self.request_timeout();
                 if self.arrived.elapsed() > allowed {
                     return Err(Reason::BadRequest.because(format_args!(
                         "the body took over {allowed:?} to arrive and expand; send it plain"
                     )));
                 }
-                tokio::task::yield_now().await;
-                slice_began = Moment::now();
+                seat.give_way().await?;
+            }
+            let began = Moment::now();
+            let is_whole = expansion.step();
+            seat.charge(&org, began, 0, compressed.len() + expansion.expanded.len());
+            if expansion.expanded.len() > MAX_MESSAGE_BYTES {
+                let limit = "a request holds at most 4 MiB once it is expanded; split it";
+                return Err(Reason::TooLarge.because(limit));
+            }
+            seat.hold(compressed.len() + expansion.expanded.len())?;
+            if is_whole? {
+                seat.hold(expansion.expanded.len())?;
+                seat.move_if_large().await?;
+                return Ok(expansion.expanded.into());
             }
         }
     }
 
+    /// A reply keeps its places until its last byte is written.
+    pub fn send(&self, mut reply: Vec<u8>, mut seat: Seat) -> Result<Bytes, Refusal> {
+        if reply.len() <= SMALL_REPLY_BYTES {
+            return Ok(reply.into());
+        }
+        seat.hold(reply.len())?;
+        reply.shrink_to_fit();
+        Ok(Unwritten::bytes(reply, seat, self.streams, self.request_timeout()))
+    }
+
     /// For a call that is never shed, or that has been refused.
     pub fn give_up_places(&mut self) {
-        self.decider().in_flight.give_back(std::mem::take(self.places));
+        *self.caller = None;
     }
 
     /// Reads what is left of a body, since a client that is still sending may never see the reply.
     pub async fn discard(&mut self, mut body: Incoming) {
         self.give_up_places();
-        let Ok(_discarding) = self.server.discarding.enter() else { return };
+        let Some(_discarding) = self.server.discarding.enter() else { return };
         let mut discarded = 0;
         while discarded < MAX_DISCARDED_BYTES
             && let Ok(Some(chunk)) = self.next_chunk(&mut body).await
@@ -186,16 +206,6 @@ impl<'a> Call<'a> {
         metrics.finished(method, self.arrived.elapsed());
     }
 
-    fn admit(&self, headers: &HeaderMap) -> Result<Caller, Refusal> {
-        let now = Moment::now();
-        if *self.places == 0 {
-            return Err(Refusal::overloaded());
-        }
-        self.check_queue_delay(now.since(self.arrived))?;
-        let caller = Caller { credential: credential(headers)?, arrived: self.arrived };
-        self.decider().authenticate(caller, now).map(|()| caller)
-    }
-
     fn check_queue_delay(&self, delay: Duration) -> Result<(), Refusal> {
         if delay > self.server.settings.max_queue_delay {
             Err(Refusal::overloaded())
@@ -204,16 +214,13 @@ impl<'a> Call<'a> {
         }
     }
 
-    fn take_places_for(&mut self, bytes: usize) -> Result<(), Refusal> {
-        let more = (1 + bytes / BYTES_IN_A_PLACE).saturating_sub(*self.places);
-        if more > 0 && !self.decider().in_flight.take(more, *self.places) {
-            return Err(Refusal::overloaded());
-        }
-        *self.places += more;
-        Ok(())
-    }
-
-    async fn read(&mut self, body: &mut Incoming, limit: usize) -> Result<Bytes, Refusal> {
+    async fn read(
+        &mut self,
+        body: &mut Incoming,
+        limit: usize,
+        seat: &mut Seat,
+    ) -> Result<Bytes, Refusal> {
+        self.check_queue_delay(self.arrived.elapsed())?;
         // Most bodies are one chunk, which is never copied.
         let (mut first, mut joined, mut length) = (Bytes::new(), BytesMut::new(), 0);
         while let Some(chunk) = self.next_chunk(body).await? {
@@ -221,7 +228,7 @@ impl<'a> Call<'a> {
             if length > limit {
                 return Err(Reason::TooLarge.because("a request holds at most 4 MiB; split it"));
             }
-            self.take_places_for(length)?;
+            seat.hold(length)?;
             if length == chunk.len() {
                 first = chunk;
             } else if !chunk.is_empty() {

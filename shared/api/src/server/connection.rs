@@ -18,12 +18,13 @@ use tokio::net::TcpStream;
 use tokio::time::{sleep, timeout};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::call::{Call, Ticket};
-use super::inline::{Arrivals, Inline};
+use super::call::Ticket;
+use super::inline::{Arrivals, Bell, Inline};
 use super::warning::Warnable;
 use super::{Protocol, Server};
 use crate::clock::Moment;
 use crate::metrics::PortMetrics;
+use crate::sharing::Workers;
 
 /// How long before a connection closes its client is warned, so that a busy one never sends into a
 /// closing socket: by a GOAWAY, or over HTTP/1 by `Connection: close` on each reply.
@@ -43,7 +44,7 @@ pub(super) struct Link<P> {
     pub open_calls: AtomicUsize,
     /// When its last call ended. 0 before the first.
     pub last_call: AtomicU64,
-    streams: Arc<Streams>,
+    pub streams: Arc<Streams>,
     retiring: AtomicBool,
 }
 
@@ -53,6 +54,7 @@ pub(super) struct Link<P> {
 pub(super) struct Streams {
     open: AtomicUsize,
     last_ended: AtomicU64,
+    pub bell: Arc<Bell>,
 }
 
 /// One of those, until it is dropped.
@@ -82,14 +84,18 @@ pub(super) async fn open<P: Protocol>(
     let (open_calls, last_call, streams, retiring) = Default::default();
     let link = Arc::new(Link { server, protocol, open_calls, last_call, streams, retiring });
     let Server { tls, settings, draining, .. } = &*link.server;
-    let Some(tls) = tls else { return serve(link, stream).await };
-
-    let handshake = timeout(settings.request_timeout, tls.acceptor().accept(stream));
-    match draining.run_until_cancelled(handshake).await {
-        Some(Ok(Ok(stream))) => serve(link, stream).await,
-        Some(_) => metrics.failed_handshakes.increment(1),
-        None => {}
+    match tls {
+        None => serve(link.clone(), stream).await,
+        Some(tls) => {
+            let handshake = timeout(settings.request_timeout, tls.acceptor().accept(stream));
+            match draining.run_until_cancelled(handshake).await {
+                Some(Ok(Ok(stream))) => serve(link.clone(), stream).await,
+                Some(_) => metrics.failed_handshakes.increment(1),
+                None => {}
+            }
+        }
     }
+    metrics.unread_replies.increment(link.streams.bell.has_hung_up().into());
 }
 
 async fn serve<P: Protocol>(
@@ -97,7 +103,8 @@ async fn serve<P: Protocol>(
     stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
 ) {
     let arrivals = Arrivals::default();
-    let (mut builder, mut calls) = (Builder::new(arrivals.clone()), Inline::new(arrivals));
+    let mut builder = Builder::new(arrivals.clone());
+    let mut calls = Inline::new(arrivals, link.streams.bell.clone());
     builder.http1().max_buf_size(4 * MAX_HEADER_BYTES as usize);
     builder.http2().max_concurrent_streams(MAX_STREAMS).max_header_list_size(MAX_HEADER_BYTES);
     builder.http2().auto_date_header(P::SPEAKS_HTTP1);
@@ -106,17 +113,16 @@ async fn serve<P: Protocol>(
     let of_calls = link.clone();
     let service = service_fn(move |request: Request<Incoming>| {
         // Taken before the call is queued, so that the queue counts as work in flight.
-        let mut ticket = Ticket::take(of_calls.clone());
-        async move {
+        let mut ticket = Ticket::take(of_calls.clone(), request.headers());
+        Workers::run(Box::pin(async move {
             let is_http1 = request.version() < Version::HTTP_2;
-            let Ticket { link, arrived, places } = &mut ticket;
-            let call = Call::new(&link.server, &link.streams, *arrived, places);
+            let (link, call) = ticket.call();
             let mut response = link.protocol.respond(call, request).await;
             if is_http1 && link.retiring.load(Relaxed) {
                 response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
             }
             Ok::<_, Infallible>(response)
-        }
+        }))
     });
     let warn = Arc::new(AtomicBool::new(false));
     let stream = Warnable::new(stream, warn.clone());

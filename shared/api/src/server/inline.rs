@@ -46,9 +46,22 @@ pub(super) struct Inline {
 
 /// Wakes the connection's task, but not for a reply that the task is about to send anyway.
 #[derive(Default)]
-struct Bell {
+pub(super) struct Bell {
     rung: AtomicBool,
+    hung_up: AtomicBool,
     task: AtomicWaker,
+}
+
+impl Bell {
+    /// Ends the connection at once, whatever it has yet to write.
+    pub fn hang_up(&self) {
+        self.hung_up.store(true, Ordering::Release);
+        self.task.wake();
+    }
+
+    pub fn has_hung_up(&self) -> bool {
+        self.hung_up.load(Ordering::Acquire)
+    }
 }
 
 impl Wake for Bell {
@@ -60,8 +73,8 @@ impl Wake for Bell {
 }
 
 impl Inline {
-    pub fn new(arrivals: Arrivals) -> Self {
-        let (running, bell, in_tasks) = Default::default();
+    pub fn new(arrivals: Arrivals, bell: Arc<Bell>) -> Self {
+        let (running, in_tasks) = Default::default();
         Self { arrivals, running, bell, backed_off_until: Moment(0), in_tasks }
     }
 
@@ -82,7 +95,10 @@ impl Inline {
                 return Poll::Pending;
             }
             self.bell.task.register(cx.waker());
-            if poll(&self.bell) || (self.run_arrivals() && poll(&self.bell)) {
+            if self.bell.has_hung_up()
+                || poll(&self.bell)
+                || (self.run_arrivals() && poll(&self.bell))
+            {
                 return Poll::Ready(());
             }
             // Other connections get their turn first.

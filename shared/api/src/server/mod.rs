@@ -6,6 +6,7 @@ mod connection;
 mod descriptors;
 mod inline;
 mod tls;
+mod unwritten;
 mod warning;
 
 use std::sync::Arc;
@@ -23,9 +24,9 @@ pub use self::coding::{CODINGS, Coding};
 pub use self::connection::OpenStream;
 pub use self::tls::Tls;
 use crate::PodSettings;
-use crate::admission::Gate;
 use crate::decider::Decider;
 use crate::metrics::PortMetrics;
+use crate::sharing::Gate;
 
 /// After a failed accept, which mostly means that the process is out of descriptors.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);

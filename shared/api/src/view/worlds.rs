@@ -9,6 +9,7 @@ use writ_platform::changes::{Standing, WorldChange};
 use super::marks::Marks;
 use crate::loader::{Loader, Release};
 use crate::refusal::{Reason, Refusal};
+use crate::sharing::Org;
 
 /// By org, then by domain.
 #[derive(Clone, Default)]
@@ -17,6 +18,7 @@ pub struct Worlds(HashMap<String, Arc<HashMap<String, Arc<World>>>>);
 #[derive(Clone)]
 pub struct World {
     pub id: WorldId,
+    pub org: Arc<Org>,
     pub active: Option<(Version, Activation)>,
     pub marks: Marks,
     versions: BTreeMap<Version, Entry>,
@@ -51,6 +53,7 @@ impl Worlds {
         let unknown = || {
             Arc::new(World {
                 id: id.clone(),
+                org: loader.orgs.org(id.org()),
                 active: None,
                 marks: Marks::default(),
                 versions: BTreeMap::new(),
@@ -60,7 +63,9 @@ impl Worlds {
         for &(version, standing) in &change.versions {
             let entry = standing.map(|standing| match standing {
                 Standing::Unapproved => Entry::Unapproved,
-                Standing::Approved => Entry::Approved(Release::new(id.clone(), version)),
+                Standing::Approved => {
+                    Entry::Approved(Release::new(id.clone(), version, world.org.clone()))
+                }
                 Standing::Revoked => Entry::Revoked,
             });
             match entry {

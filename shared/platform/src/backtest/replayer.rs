@@ -54,7 +54,10 @@ impl Replayer {
         mut visit: impl FnMut(&Entry<'_>, Facts<'_>) -> Result<(), BatchError>,
     ) -> Result<(), BatchError> {
         let unpacked = batch.unpack()?;
-        for entry in unpacked.entries()?.iter().filter(|entry| self.span.holds(entry)) {
+        // A batch has them thread by thread, and a report's samples are the earliest.
+        let mut entries = unpacked.entries()?;
+        entries.sort_by_key(Entry::time);
+        for entry in entries.iter().filter(|entry| self.span.holds(entry)) {
             let facts = entry.facts()?;
             if !entry.is_refusal() && self.decided_by.is_none_or(|version| version == facts.version)
             {

@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use parking_lot::Mutex;
 
+use super::reserve::Reserve;
 use super::{ChainId, DecisionId, LogFull, Record};
 
 /// A slot is the lane's number above the record's place in the lane.
@@ -18,14 +19,15 @@ const RIPE_BYTES: usize = 512 << 10;
 /// Keeps a batch within what one row can hold, however long the cutter is kept from running.
 const MAX_BATCH_BYTES: usize = 512 << 20;
 const MAX_SLICE_BYTES: usize = 32 << 10;
+/// The reserve is one part in this many.
+const RESERVE_PARTS: usize = 8;
 
 pub(super) struct Buffer {
     lanes: Box<[Lane]>,
     capacity: usize,
     /// The room that lanes have taken, and the size of the batches not yet committed.
     held: AtomicUsize,
-    /// The room that was last asked for in vain, or 0.
-    refused: AtomicUsize,
+    reserve: Mutex<Reserve>,
 }
 
 /// Aligned so that no two lanes share a cache line.
@@ -72,15 +74,16 @@ pub(super) struct Appended {
 impl Buffer {
     pub fn new(chain: ChainId, batch: u64, capacity: usize) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        // A pod decides on two threads for each core, and two more.
         let lane = |_| {
             let open = Some((chain, batch));
             Lane(Mutex::new(LaneState { open, streams: Streams::default(), records: 0, room: 0 }))
         };
         Self {
-            lanes: (0..cores.min(MAX_LANES)).map(lane).collect(),
+            lanes: (0..(2 * cores + 2).min(MAX_LANES)).map(lane).collect(),
             capacity,
             held: 0.into(),
-            refused: 0.into(),
+            reserve: Mutex::default(),
         }
     }
 
@@ -98,6 +101,7 @@ impl Buffer {
 
         let size = entries.len() + contexts.len();
         let fits = lane.records < 1 << PLACE_BITS
+            && self.is_within_share(record.org, size - before.0 - before.1)
             && (size <= lane.room || self.take_room(&mut lane.room, size));
         if !fits {
             entries.truncate(before.0);
@@ -112,30 +116,34 @@ impl Buffer {
         })
     }
 
+    fn is_within_share(&self, org: &str, bytes: usize) -> bool {
+        let held = self.held();
+        held == 0
+            || held + bytes <= self.unreserved()
+            || self.reserve.lock().take(org, bytes, self.capacity.saturating_sub(held))
+    }
+
+    fn unreserved(&self) -> usize {
+        self.capacity - self.capacity / RESERVE_PARTS
+    }
+
     /// An empty buffer takes a record of any size, or one larger than the whole buffer would be
     /// refused for ever.
     fn take_room(&self, room: &mut usize, size: usize) -> bool {
-        let slice = (self.capacity / (8 * self.lanes.len())).min(MAX_SLICE_BYTES);
-        let wanted = slice.max(size - *room);
-        let take = |held| (held == 0 || held + wanted <= self.capacity).then_some(held + wanted);
-        let taken = size <= MAX_BATCH_BYTES / self.lanes.len()
-            && self.held.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take).is_ok();
-        if taken {
-            *room += wanted;
-        } else {
-            self.refused.store(wanted, Ordering::Relaxed);
-        }
-        taken
+        let slice = (self.capacity / (4 * RESERVE_PARTS * self.lanes.len())).min(MAX_SLICE_BYTES);
+        let needed = size - *room;
+        let wanted = |held: usize| needed.max(slice.min(self.capacity.saturating_sub(held)));
+        let take =
+            |held| (held == 0 || held + needed <= self.capacity).then(|| held + wanted(held));
+        size <= MAX_BATCH_BYTES / self.lanes.len()
+            && (self.held.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take))
+                .inspect(|held| *room += wanted(*held))
+                .is_ok()
     }
 
-    /// Whether the record that was last refused would be refused again.
+    /// Whether every org that is asking is being refused.
     pub fn is_refusing(&self) -> bool {
-        let (refused, held) = (self.refused.load(Ordering::Relaxed), self.held());
-        let is_refusing = refused > 0 && held > 0 && held + refused > self.capacity;
-        if !is_refusing {
-            let _ = self.refused.compare_exchange(refused, 0, Ordering::Relaxed, Ordering::Relaxed);
-        }
-        is_refusing
+        self.reserve.lock().refuses_all()
     }
 
     pub fn is_empty(&self) -> bool {
@@ -156,12 +164,22 @@ impl Buffer {
         self.lanes.iter().zip(spares).map(trade).sum()
     }
 
-    pub fn hold(&self, bytes: usize) {
-        self.held.fetch_add(bytes, Ordering::Relaxed);
+    /// Takes room for a batch that was packed from `raw` bytes.
+    pub fn hold(&self, raw: usize, packed: usize) {
+        self.held.fetch_add(packed, Ordering::Relaxed);
+        self.reserve.lock().shrink(raw, packed);
     }
 
     pub fn release(&self, bytes: usize) {
         self.held.fetch_sub(bytes, Ordering::Relaxed);
+    }
+
+    /// Frees the room of a batch that has been committed.
+    pub fn committed(&self, bytes: usize) {
+        self.release(bytes);
+        if self.held() <= self.unreserved() {
+            self.reserve.lock().clear();
+        }
     }
 
     pub fn held(&self) -> usize {

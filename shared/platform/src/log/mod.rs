@@ -12,6 +12,7 @@ mod gauges;
 mod id;
 mod pack;
 mod record;
+mod reserve;
 mod scan;
 mod shipper;
 mod wire;

@@ -170,8 +170,10 @@ impl DecisionLog {
     pub fn health(&self) -> LogHealth {
         let writing = self.0.writing.lock();
         let is_stalled = writing.as_ref().is_some_and(|it| it.since.elapsed() > COMMIT_DEADLINE);
-        let is_full =
-            self.0.buffer.is_refusing() || (is_stalled && self.0.settings.mode == LogMode::Durable);
+        // While batches are being committed, it is one org's flood that is refused.
+        let is_stuck = is_stalled || writing.as_ref().is_some_and(|it| it.last_error.is_some());
+        let is_full = (is_stuck && self.0.buffer.is_refusing())
+            || (is_stalled && self.0.settings.mode == LogMode::Durable);
         let cause = || {
             let error = writing.as_ref().and_then(|it| it.last_error.clone());
             error.unwrap_or_else(|| "Postgres is slow to take it".to_owned())
