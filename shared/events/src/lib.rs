@@ -17,7 +17,7 @@ mod settings;
 pub mod trace;
 
 pub use connections::Connections;
-pub use consumer::{Consumer, Handler, HandlerError, Handlers, drain, retry_delay};
+pub use consumer::{Consumer, Handler, HandlerError, Handlers, Pace, drain, retry_delay};
 pub use envelope::Envelope;
 pub use event::{Context, Event};
 pub use listener::Listener;

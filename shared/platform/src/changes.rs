@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use serde_json::{Map, Value, json};
-use sqlx::{Connection, PgConnection};
+use sqlx::{AssertSqlSafe, Connection, PgConnection};
 use writ_bundle::{Activation, Sensitive, Version, WorldId};
 
 use crate::keys::{self, LiveKey};
@@ -13,6 +13,9 @@ use crate::routing::Route;
 
 /// Each change notifies this channel. Pods of every generation listen on it.
 pub const CHANNEL: &str = "writ_pods";
+
+const CHANGED: &str = "SELECT org, domain, version FROM platform.routing_changes WHERE change > $1";
+const SAME_VERSION: &str = "(org, domain, version) = (t.org, t.domain, t.version)";
 
 /// A change's place in commit order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, sqlx::Type)]
@@ -73,7 +76,10 @@ pub async fn read(
     connection: &mut PgConnection,
     since: Option<ChangeNumber>,
 ) -> sqlx::Result<Changes> {
-    let mut tx = connection.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
+    // A session keeps its plans, and one made while a table was small would read all of it.
+    let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
+                 SET LOCAL enable_seqscan = off; SET LOCAL jit = off";
+    let mut tx = connection.begin_with(begin).await?;
     let (up_to, access_change, reload_change): (ChangeNumber, ChangeNumber, ChangeNumber) =
         sqlx::query_as(
             "SELECT last_change, access_change, reload_change FROM platform.change_counter",
@@ -110,24 +116,25 @@ async fn read_versions(
     since: Option<ChangeNumber>,
     worlds: &mut BTreeMap<WorldId, WorldChange>,
 ) -> sqlx::Result<()> {
-    let rows: Vec<VersionRow> = sqlx::query_as(
-        "SELECT org, domain, version, marks,
-             EXISTS (SELECT FROM platform.module_routing r
-                     WHERE (r.org, r.domain, r.version) = (t.org, t.domain, t.version)) AS routed,
-             EXISTS (SELECT FROM platform.approvals a
-                     WHERE (a.org, a.domain, a.version) = (t.org, t.domain, t.version)) AS approved,
-             EXISTS (SELECT FROM platform.revocations v
-                     WHERE (v.org, v.domain, v.version) = (t.org, t.domain, t.version)) AS revoked
-         FROM (
-             SELECT org, domain, version FROM platform.routing_changes WHERE change > $1
-             UNION SELECT org, domain, version FROM platform.module_routing WHERE $1 IS NULL
-             UNION SELECT org, domain, version FROM platform.revocations WHERE $1 IS NULL
-         ) t
-         LEFT JOIN platform.sensitive_marks USING (org, domain, version)",
-    )
-    .bind(since)
-    .fetch_all(tx)
-    .await?;
+    let touched = match since {
+        Some(_) => CHANGED,
+        None => {
+            "SELECT org, domain, version FROM platform.module_routing
+             UNION SELECT org, domain, version FROM platform.revocations"
+        }
+    };
+    // Subqueries that give a value are run for each row, by key. A join or an EXISTS may be planned
+    // as a read of the whole table.
+    let select = format!(
+        "SELECT org, domain, version,
+             (SELECT marks FROM platform.sensitive_marks WHERE {SAME_VERSION}) AS marks,
+             (SELECT count(*) > 0 FROM platform.module_routing WHERE {SAME_VERSION}) AS routed,
+             (SELECT count(*) > 0 FROM platform.approvals WHERE {SAME_VERSION}) AS approved,
+             (SELECT count(*) > 0 FROM platform.revocations WHERE {SAME_VERSION}) AS revoked
+         FROM ({touched}) t"
+    );
+    let rows: Vec<VersionRow> =
+        sqlx::query_as(AssertSqlSafe(select)).bind(since).fetch_all(tx).await?;
     for VersionRow { org, domain, version, routed, approved, revoked, marks } in rows {
         let Ok(world) = WorldId::new(org, domain) else { continue };
         let standing = match (routed, approved, revoked) {
@@ -175,20 +182,26 @@ async fn read_active(
     since: Option<ChangeNumber>,
     worlds: &mut BTreeMap<WorldId, WorldChange>,
 ) -> sqlx::Result<()> {
-    let rows: Vec<ActiveRow> = sqlx::query_as(
-        "SELECT org, domain, version, activation, actions, approvals, trace_context,
+    let touched = match since {
+        Some(_) => CHANGED,
+        None => "SELECT org, domain FROM platform.world_model_active_version",
+    };
+    // Each LIMIT keeps its subquery from becoming a join.
+    let select = format!(
+        "WITH touched AS MATERIALIZED ({touched})
+         SELECT org, domain, version, activation, actions, approvals, trace_context,
              date_part('epoch', clock_timestamp()) - date_part('epoch', latest_at) AS age_seconds
-         FROM (
-             SELECT org, domain FROM platform.routing_changes WHERE change > $1
-             UNION SELECT org, domain FROM platform.world_model_active_version WHERE $1 IS NULL
-         ) touched
-         JOIN platform.world_model_active_version USING (org, domain)
-         LEFT JOIN platform.routes USING (org, domain, version)
-         WHERE version IS NOT NULL",
-    )
-    .bind(since)
-    .fetch_all(tx)
-    .await?;
+         FROM (SELECT DISTINCT org, domain FROM touched) world, LATERAL (
+             SELECT version, activation, latest_at, trace_context
+             FROM platform.world_model_active_version
+             WHERE (org, domain) = (world.org, world.domain) AND version IS NOT NULL LIMIT 1
+         ) active LEFT JOIN LATERAL (
+             SELECT actions, approvals FROM platform.routes
+             WHERE (org, domain, version) = (world.org, world.domain, active.version) LIMIT 1
+         ) route ON true"
+    );
+    let rows: Vec<ActiveRow> =
+        sqlx::query_as(AssertSqlSafe(select)).bind(since).fetch_all(tx).await?;
     for row in rows {
         let Ok(world) = WorldId::new(row.org, row.domain) else { continue };
         let columns = row.actions.zip(row.approvals);

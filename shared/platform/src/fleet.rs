@@ -115,8 +115,8 @@ pub async fn refusing(
              SELECT id, 'APPROVAL_INVALID', org || '/' || domain
              FROM live, platform.world_model_active_version active
              WHERE ($1::text IS NULL OR (org, domain) = ($1, $2)) AND version IS NOT NULL
-               AND NOT EXISTS (
-                   SELECT FROM platform.approvals
+               AND (
+                   SELECT count(*) = 0 FROM platform.approvals
                    WHERE (org, domain, version) = (active.org, active.domain, active.version)
                      AND signer = ANY (trusted_keys))
          )

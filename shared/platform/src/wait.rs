@@ -177,8 +177,10 @@ async fn projected(
                        AND (activation > $3 OR activation = $3 AND $5 <@ ARRAY(
                            SELECT signer FROM platform.approvals
                            WHERE (org, domain, version) = ($1, $2, active.version)))))
-               AND $4 <@ ARRAY(
-                     SELECT version FROM platform.revocations WHERE org = $1 AND domain = $2)",
+               AND NOT EXISTS (
+                     SELECT FROM unnest($4::bigint[]) wanted
+                     WHERE (SELECT count(*) = 0 FROM platform.revocations
+                            WHERE (org, domain, version) = ($1, $2, wanted)))",
         )
         .bind(activation.map(Activation::to_sql))
         .bind(revoked.iter().map(|version| version.to_sql()).collect::<Vec<_>>())
@@ -187,9 +189,11 @@ async fn projected(
             world,
             "SELECT last_change FROM platform.change_counter
              WHERE EXISTS (
-                 SELECT FROM platform.module_routing
-                 LEFT JOIN platform.approvals USING (org, domain, version)
-                 WHERE org = $1 AND domain = $2 AND version = $3 AND ($4 IS NULL OR signer = $4))",
+                     SELECT FROM platform.module_routing
+                     WHERE (org, domain, version) = ($1, $2, $3))
+               AND ($4::text IS NULL OR EXISTS (
+                     SELECT FROM platform.approvals
+                     WHERE (org, domain, version, signer) = ($1, $2, $3, $4)))",
         )
         .bind(version.to_sql())
         .bind(signer),

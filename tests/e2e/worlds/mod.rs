@@ -6,6 +6,7 @@ mod candidates;
 mod crashes;
 mod desk;
 mod feedback;
+mod history;
 mod holding;
 mod publishing;
 mod report_routes;

@@ -10,10 +10,12 @@ mod database;
 mod eventually;
 mod postgres;
 mod proxy;
+mod seed;
 
 pub use copies::postgres_program;
 pub use database::TestDb;
 pub use eventually::{DEADLINE, eventually, eventually_some};
 pub use postgres::{TestPostgres, spawn_tied};
 pub use proxy::Proxy;
+pub use seed::seed_versions;
 pub use writ_cluster::{Port, send_signal};

@@ -20,6 +20,17 @@ pub trait Handler<E: Event>: Send + Sync + 'static {
     ) -> impl Future<Output = Result<(), HandlerError>> + Send;
 }
 
+/// How a subscription shares its consumer with the others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pace {
+    /// Large batches, and several at a time. This is the default.
+    Bulk,
+    /// One small batch at a time, for a handler that takes a lock for which others wait.
+    Brief,
+    /// As `Brief`, but claimed before the others, and with a transaction that they cannot take.
+    Urgent,
+}
+
 /// The subscriptions that one process can serve. It leaves all others alone.
 #[derive(Clone, Default)]
 pub struct Handlers(pub(super) Vec<Subscription>);
@@ -32,7 +43,13 @@ impl Handlers {
     /// A migration must add the same name and `E::TYPE` to `core.subscriptions`.
     pub fn on<E: Event + 'static>(mut self, name: &'static str, handler: impl Handler<E>) -> Self {
         let code = Arc::new(Typed(handler, PhantomData));
-        self.0.push(Subscription { handler: name, event_type: E::TYPE, code });
+        self.0.push(Subscription { handler: name, event_type: E::TYPE, pace: Pace::Bulk, code });
+        self
+    }
+
+    /// Sets the pace of all the subscriptions so far.
+    pub fn at(mut self, pace: Pace) -> Self {
+        self.0.iter_mut().for_each(|subscription| subscription.pace = pace);
         self
     }
 
@@ -46,6 +63,7 @@ impl Handlers {
 pub(super) struct Subscription {
     pub handler: &'static str,
     pub event_type: &'static str,
+    pub pace: Pace,
     pub code: Arc<dyn Untyped>,
 }
 

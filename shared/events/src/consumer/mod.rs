@@ -20,7 +20,7 @@ use tokio_util::sync::CancellationToken;
 use writ_daemon::lend;
 
 pub use failure::{HandlerError, retry_delay};
-pub use handler::{Handler, Handlers};
+pub use handler::{Handler, Handlers, Pace};
 use schedule::Schedule;
 
 use crate::retention::Registry;

@@ -9,10 +9,12 @@ use tokio::task::{Id, JoinSet};
 use tokio_util::sync::CancellationToken;
 
 use super::claim::{Claim, Wanted};
+use super::handler::Subscription;
 use super::transaction::BATCH_PATIENCE;
 use super::worker::Worker;
-use crate::{HandlerSettings, Handlers};
+use crate::{HandlerSettings, Handlers, Pace};
 
+/// Urgent subscriptions may run one more.
 const TRANSACTIONS: usize = 4;
 /// One fewer, so that a handler that hangs or has a backlog leaves room for the others.
 const TRANSACTIONS_PER_HANDLER: usize = TRANSACTIONS - 1;
@@ -47,25 +49,41 @@ impl Schedule {
 
     /// `None` while there is no room.
     pub fn wanted(&self) -> Option<Wanted> {
-        if self.running.len() >= TRANSACTIONS {
+        if self.running.len() > TRANSACTIONS {
             return None;
         }
         let take_suspect = !self.running.values().any(|running| running.suspect);
         let mut wanted = Wanted { take_suspect, ..Wanted::default() };
-        for lane in self.lanes.iter().cycle().skip(self.turn).take(self.lanes.len()) {
-            let subscription = &lane.worker.subscription;
-            if self.transactions_of(subscription.handler) < TRANSACTIONS_PER_HANDLER {
-                wanted.handlers.push(subscription.handler);
-                wanted.event_types.push(subscription.event_type);
-                wanted.batches.push(lane.batch);
-            }
+        let in_turn = (0..self.lanes.len()).map(|step| (self.turn + step) % self.lanes.len());
+        let mut open: Vec<usize> = in_turn.filter(|lane| self.has_room(*lane)).collect();
+        open.sort_by_key(|lane| self.subscription(*lane).pace != Pace::Urgent);
+        for lane in open {
+            let Subscription { handler, event_type, pace, .. } = self.subscription(lane);
+            let batch = if *pace == Pace::Bulk { self.lanes[lane].batch } else { FIRST_BATCH };
+            wanted.handlers.push(handler);
+            wanted.event_types.push(event_type);
+            wanted.batches.push(batch);
         }
         (!wanted.handlers.is_empty()).then_some(wanted)
     }
 
-    fn transactions_of(&self, handler: &str) -> usize {
-        let workers = self.running.values().map(|running| &self.lanes[running.lane].worker);
-        workers.filter(|worker| worker.subscription.handler == handler).count()
+    fn subscription(&self, lane: usize) -> &Subscription {
+        &self.lanes[lane].worker.subscription
+    }
+
+    fn has_room(&self, lane: usize) -> bool {
+        let Subscription { handler, pace, .. } = self.subscription(lane);
+        let running = || self.running.values().map(|running| self.subscription(running.lane));
+        let is_idle = self.running.values().all(|running| running.lane != lane);
+        let is_free = running().filter(|it| it.pace != Pace::Urgent).count() < TRANSACTIONS;
+        match pace {
+            Pace::Urgent => is_idle,
+            Pace::Brief => is_idle && is_free,
+            Pace::Bulk => {
+                let of_handler = running().filter(|it| it.handler == *handler).count();
+                is_free && of_handler < TRANSACTIONS_PER_HANDLER
+            }
+        }
     }
 
     pub fn start(&mut self, claim: Claim, abandon: &CancellationToken) {

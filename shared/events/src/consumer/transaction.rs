@@ -71,11 +71,14 @@ impl Transaction<'_> {
 
     async fn run_on(&mut self, connection: &mut PgConnection) -> Result<DateTime<Utc>, Setback> {
         // Postgres frees this transaction's locks by itself if the process freezes or goes away.
+        // A session keeps its plans, and one made while a table was small would read all of it.
         let begin = format!(
             "BEGIN ISOLATION LEVEL READ COMMITTED;
              SET LOCAL statement_timeout = {};
              SET LOCAL idle_in_transaction_session_timeout = {};
-             SET LOCAL client_connection_check_interval = 250",
+             SET LOCAL client_connection_check_interval = 250;
+             SET LOCAL enable_seqscan = off;
+             SET LOCAL jit = off",
             self.settings.handler_timeout.as_millis(),
             self.settings.claim_timeout.as_millis(),
         );

@@ -9,6 +9,7 @@ use tokio_util::sync::CancellationToken;
 use writ_daemon::{STATEMENT_DEADLINE, every, within};
 
 pub(crate) use route::route;
+use route::{route_first, route_urgent};
 
 use crate::retention::Registry;
 use crate::{Connections, Listener, OutboxSettings, SettingsError, gauges};
@@ -49,11 +50,39 @@ impl Relay {
         let (channel, ping) = (self.connections.channel(), self.settings.listener_ping);
         let mut listener = Listener::start("relay", &channel, listen.clone(), pool.clone(), ping);
         loop {
-            if let Err(error) = route(pool, *generation).await {
+            let routed = match route_first(pool, *generation).await {
+                Ok(true) => match self.work_off_backlog(&mut listener).await {
+                    // It may have taken the notification of an event that it did not route.
+                    Ok(()) => continue,
+                    failed => failed,
+                },
+                other => other.map(drop),
+            };
+            if let Err(error) = routed {
                 tracing::warn!(%error, "cannot route events");
             }
             let _ = timeout(self.settings.outbox_poll, listener.woken()).await;
         }
+    }
+
+    /// Routes all that is pending. Meanwhile urgent events pass it, on a connection of their own.
+    async fn work_off_backlog(&self, listener: &mut Listener) -> sqlx::Result<()> {
+        let Connections { pool, generation, .. } = &self.connections;
+        let ended = CancellationToken::new();
+        let in_turn = async {
+            let _ends = ended.drop_guard_ref();
+            route(pool, *generation).await
+        };
+        let urgent = async {
+            while !ended.is_cancelled() {
+                if let Err(error) = route_urgent(pool, *generation).await {
+                    tracing::warn!(%error, "cannot route urgent events");
+                }
+                let woken = timeout(self.settings.outbox_poll, listener.woken());
+                ended.run_until_cancelled(woken).await;
+            }
+        };
+        tokio::join!(in_turn, urgent).0
     }
 
     async fn beat(&self) -> sqlx::Result<()> {

@@ -31,3 +31,4 @@ mod publishing;
 mod retention;
 mod scale;
 mod telemetry;
+mod urgency;

@@ -7,12 +7,13 @@ use std::time::Instant;
 use serde_json::Value;
 use sqlx::postgres::PgPoolOptions;
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
-use writ_events::{Connections, OutboxSettings, partition};
+use writ_events::{Connections, OutboxSettings, partition, publish};
 use writ_testkit::eventually;
 
-use crate::rig::{Daemons, FIRST, Form, Note, Rig};
+use crate::rig::{Daemons, FIRST, Form, Note, Reply, Rig};
 
-/// The pages that each step reads to take ten events from publication to settlement.
+/// The pages that each step reads to take ten events from publication to settlement, and then to
+/// route ten urgent ones.
 async fn pages_read(rig: &Rig, session: &mut PgConnection) -> Vec<u64> {
     rig.publish(&Note::plain(0..10)).await;
     let claim = format!("'{}'", uuid::Uuid::new_v4());
@@ -29,6 +30,16 @@ async fn pages_read(rig: &Rig, session: &mut PgConnection) -> Vec<u64> {
     assert_eq!(ids.split(',').count(), 10);
     let finish = format!("core.finish_deliveries({claim}, '{FIRST}', '{ids}', '{ids}', '{ids}')");
     pages.push(explain(session, finish).await);
+
+    rig.sql("INSERT INTO core.urgent_event_types VALUES ('test.reply') ON CONFLICT DO NOTHING")
+        .await;
+    let mut platform = rig.db.pool("writ_platform").acquire().await.unwrap();
+    for _ in 0..10 {
+        publish(&mut platform, &Reply {}).await.unwrap();
+    }
+    pages.push(explain(session, "core.route_urgent_events(0, 10)".to_owned()).await);
+    let waiting = "core.outbox WHERE event_type = 'test.reply' AND status = 'pending'";
+    assert_eq!(rig.count(waiting).await, 0);
     pages
 }
 
@@ -71,7 +82,7 @@ async fn a_claim_costs_the_same_with_a_million_delivered_rows_and_a_backlog_of_1
         pages_read(&rig, &mut session).await;
         let full = pages_read(&rig, &mut session).await;
         let flat = full.iter().zip(&empty).all(|(full, empty)| *full <= 3 * empty);
-        println!("{state}: route, claim and finish read {full:?} pages, and {empty:?} when empty");
+        println!("{state}: the steps read {full:?} pages, and {empty:?} when empty");
         assert!(flat);
     };
     assert_flat("plain").await;

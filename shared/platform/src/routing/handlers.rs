@@ -4,17 +4,19 @@ use sqlx::PgConnection;
 use writ_contracts::worlds::{
     VersionActivated, VersionApproved, VersionPublished, VersionRestated, VersionRevoked,
 };
-use writ_events::{Envelope, Handler, HandlerError, Handlers};
+use writ_events::{Envelope, Handler, HandlerError, Handlers, Pace};
 
 use super::projection;
 
+/// Each takes the change lock, for which a change of keys waits too, so none runs large batches.
 pub fn handlers() -> Handlers {
-    Handlers::new()
+    let changes = Handlers::new()
         .on::<VersionPublished>("platform.module_routing", Projector)
-        .on::<VersionRestated>("platform.module_routing", Projector)
         .on::<VersionApproved>("platform.approvals", Projector)
         .on::<VersionRevoked>("platform.revocations", Projector)
-        .on::<VersionActivated>("platform.active_version", Projector)
+        .on::<VersionActivated>("platform.active_version", Projector);
+    let resyncs = Handlers::new().on::<VersionRestated>("platform.module_routing", Projector);
+    changes.at(Pace::Urgent).merge(resyncs.at(Pace::Brief))
 }
 
 struct Projector;

@@ -99,6 +99,9 @@ pub(super) async fn activate(
 
 /// Shows pods the latest activation, once its version's routing has arrived, with an approval and
 /// with each one that the activation names.
+///
+/// Each table is asked by itself, by the whole key. With stale statistics a join would be planned
+/// as a loop over every version of the world, for each of its versions.
 pub(super) async fn show_activation(tx: &mut PgConnection, world: &WorldId) -> sqlx::Result<()> {
     sqlx::query(
         "UPDATE platform.world_model_active_version
@@ -106,13 +109,13 @@ pub(super) async fn show_activation(tx: &mut PgConnection, world: &WorldId) -> s
              awaiting = NULL, awaited_signers = NULL
          WHERE org = $1 AND domain = $2
            AND (version, activation) IS DISTINCT FROM (latest_version, latest_activation)
-           AND EXISTS (
-               SELECT FROM platform.module_routing r
-               JOIN platform.approvals USING (org, domain, version)
-               WHERE r.org = $1 AND r.domain = $2 AND r.version = latest_version)
-           AND (awaiting IS DISTINCT FROM latest_activation OR awaited_signers <@ ARRAY(
-               SELECT signer FROM platform.approvals a
-               WHERE a.org = $1 AND a.domain = $2 AND a.version = latest_version))",
+           AND (SELECT true FROM platform.module_routing r
+                WHERE r.org = $1 AND r.domain = $2 AND r.version = latest_version)
+           AND (SELECT count(*) > 0 AND (
+                    awaiting IS DISTINCT FROM latest_activation
+                    OR awaited_signers <@ array_agg(signer))
+                FROM platform.approvals a
+                WHERE a.org = $1 AND a.domain = $2 AND a.version = latest_version)",
     )
     .bind(world.org())
     .bind(world.domain())

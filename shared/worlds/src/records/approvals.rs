@@ -1,6 +1,10 @@
 //! The approvals and the revocation of each version, read as the events that announce them.
 
-use sqlx::{PgConnection, query, query_scalar};
+use std::collections::BTreeMap;
+
+use sqlx::postgres::PgArguments;
+use sqlx::query::Query;
+use sqlx::{PgConnection, Postgres, query, query_scalar};
 use writ_bundle::{Approval, Version};
 use writ_contracts::worlds::{VersionApproved, VersionRef, VersionRevoked};
 
@@ -40,15 +44,23 @@ pub async fn list(
     world: &World,
     version: Option<Version>,
 ) -> sqlx::Result<Vec<VersionApproved>> {
-    let select = query(
-        "SELECT to_jsonb(a) || jsonb_build_object(
-             'org', org, 'domain', domain, 'world_model_version', version, 'approval', to_jsonb(a)
+    let select = "SELECT to_jsonb(a) || jsonb_build_object(
+             'org', $2, 'domain', $3, 'world_model_version', version, 'approval', to_jsonb(a)
          )
-         FROM worlds.approvals a JOIN worlds.worlds w ON w.id = world_id
-         WHERE world_id = $1 AND version BETWEEN coalesce($2, 0) AND coalesce($2, newest_version)
-         ORDER BY approved_at",
-    );
-    all(db, select.bind(world.id).bind(version.map(Version::to_sql))).await
+         FROM worlds.approvals a WHERE world_id = $1 AND version BETWEEN $4 AND $5
+         ORDER BY approved_at";
+    all(db, of_versions(select, world, version)).await
+}
+
+/// Binds the world's id, org and domain, and then the first and the last version.
+fn of_versions<'q>(
+    sql: &'static str,
+    world: &World,
+    version: Option<Version>,
+) -> Query<'q, Postgres, PgArguments> {
+    let (first, last) = version.map_or((0, i64::MAX), |it| (it.to_sql(), it.to_sql()));
+    let name = &world.name;
+    query(sql).bind(world.id).bind(name.org()).bind(name.domain()).bind(first).bind(last)
 }
 
 /// `None` if the version is revoked already.
@@ -82,12 +94,35 @@ pub async fn revocations(
     world: &World,
     version: Option<Version>,
 ) -> sqlx::Result<Vec<VersionRevoked>> {
-    let select = query(
-        "SELECT to_jsonb(r)
-             || jsonb_build_object('org', org, 'domain', domain, 'world_model_version', version)
-         FROM worlds.revocations r JOIN worlds.worlds w ON w.id = world_id
-         WHERE world_id = $1 AND version BETWEEN coalesce($2, 0) AND coalesce($2, newest_version)
-         ORDER BY version",
-    );
-    all(db, select.bind(world.id).bind(version.map(Version::to_sql))).await
+    let select = "SELECT to_jsonb(r)
+             || jsonb_build_object('org', $2, 'domain', $3, 'world_model_version', version)
+         FROM worlds.revocations r WHERE world_id = $1 AND version BETWEEN $4 AND $5
+         ORDER BY version";
+    all(db, of_versions(select, world, version)).await
+}
+
+/// The approvals and revocations of a whole world, by version.
+pub struct ByVersion {
+    approvals: BTreeMap<Version, Vec<VersionApproved>>,
+    revocations: BTreeMap<Version, VersionRevoked>,
+}
+
+impl ByVersion {
+    pub async fn read(db: &mut PgConnection, world: &World) -> sqlx::Result<Self> {
+        let mut approvals = BTreeMap::<_, Vec<_>>::new();
+        for approved in list(db, world, None).await? {
+            approvals.entry(approved.of.version).or_default().push(approved);
+        }
+        let revoked = revocations(db, world, None).await?.into_iter();
+        Ok(Self { approvals, revocations: revoked.map(|it| (it.of.version, it)).collect() })
+    }
+
+    /// Oldest first.
+    pub fn approvals(&self, version: Version) -> &[VersionApproved] {
+        self.approvals.get(&version).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn revocation(&self, version: Version) -> Option<&VersionRevoked> {
+        self.revocations.get(&version)
+    }
 }

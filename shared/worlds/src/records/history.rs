@@ -100,22 +100,32 @@ pub async fn newest(
 }
 
 /// The newest version below `active` that was once active, is not revoked, and has not been left
-/// for a lower one since it was last activated.
+/// for a lower one since it was last activated. The search steps down a version at a time, and
+/// reads nothing below the one that it finds.
 pub async fn rollback_target(
     db: &mut PgConnection,
     world: &World,
     active: Version,
 ) -> sqlx::Result<Option<Version>> {
     let select = query(
-        "SELECT to_jsonb(version) FROM (
-             SELECT DISTINCT ON (version) version, lead(version) OVER (ORDER BY id) AS successor
-             FROM worlds.history WHERE world_id = $1 AND activation IS NOT NULL
-             ORDER BY version, id DESC
-         ) AS last_time
-         WHERE version < $2 AND successor > version AND NOT EXISTS (
-             SELECT FROM worlds.revocations r WHERE (r.world_id, r.version) = ($1, last_time.version)
+        "WITH RECURSIVE last_time (version, activation) AS (
+             SELECT $2::bigint, NULL::bigint
+             UNION ALL
+             SELECT below.* FROM last_time, LATERAL (
+                 SELECT version, activation FROM worlds.history
+                 WHERE world_id = $1 AND activation IS NOT NULL AND version < last_time.version
+                 ORDER BY version DESC, activation DESC LIMIT 1
+             ) AS below
          )
-         ORDER BY version DESC LIMIT 1",
+         SELECT to_jsonb(version) FROM last_time
+         WHERE version < (
+             SELECT version FROM worlds.history
+             WHERE world_id = $1 AND activation > last_time.activation ORDER BY activation LIMIT 1
+         ) AND (
+             SELECT count(*) = 0 FROM worlds.revocations
+             WHERE world_id = $1 AND version = last_time.version
+         )
+         LIMIT 1",
     );
     optional(db, select.bind(world.id).bind(active.to_sql())).await
 }
@@ -128,9 +138,10 @@ pub async fn move_after(
 ) -> sqlx::Result<Option<Operation>> {
     let select = query(
         "SELECT to_jsonb(operation) FROM (
-             SELECT operation, lead(activation, 1, 0::bigint) OVER (ORDER BY id DESC) AS previous
+             SELECT operation, lead(activation, 1, 0::bigint) OVER newest_first AS previous
              FROM worlds.history WHERE world_id = $1 AND activation IS NOT NULL
-             ORDER BY id DESC LIMIT 1
+             WINDOW newest_first AS (ORDER BY activation DESC)
+             ORDER BY activation DESC LIMIT 1
          ) AS latest
          WHERE previous = $2",
     );

@@ -83,11 +83,15 @@ pub async fn register(db: &mut PgConnection, name: &WorldId) -> sqlx::Result<Uui
 
 /// Makes the transaction the only one that changes this world. Others may still stage bundles.
 /// Postgres ends it if its process goes silent, so that a frozen publisher cannot bar a rollback.
+///
+/// The rest of the transaction is kept to indexes, since a plan that was made while a table was
+/// small would read the world's whole history.
 pub async fn lock(tx: &mut PgConnection, id: Uuid) -> sqlx::Result<World> {
     let select = query(
         "SELECT to_jsonb(w), set_config(
              name, coalesce(nullif(current_setting(name), '0'), '30s'), true
-         )
+         ), set_config('enable_seqscan', 'off', true), set_config('enable_sort', 'off', true),
+            set_config('plan_cache_mode', 'force_custom_plan', true), set_config('jit', 'off', true)
          FROM worlds.worlds w, (VALUES ('idle_in_transaction_session_timeout')) AS setting (name)
          WHERE id = $1 FOR NO KEY UPDATE OF w",
     );

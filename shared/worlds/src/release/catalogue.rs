@@ -66,18 +66,17 @@ impl Worlds {
         let mut lent = lend(&self.pool).await?;
         let db = &mut *lent.begin_with(snapshot).await?;
         let world = worlds::published(db, name).await?;
-        let approvals = approvals::list(db, &world, None).await?;
-        let revocations = approvals::revocations(db, &world, None).await?;
+        let recorded = approvals::ByVersion::read(db, &world).await?;
         let summaries = versions::list(db, &world).await?.into_iter().rev().map(|stored| {
             let version = stored.version;
-            let approved = approvals.iter().filter(|event| event.of.version == version);
+            let approved = recorded.approvals(version).iter();
             let signers: Vec<_> = approved.map(|event| event.approval.signer.clone()).collect();
             VersionSummary {
                 version,
                 version_id: stored.id,
                 active: world.active_version == Some(version),
                 approved: !signers.is_empty(),
-                revoked: revocations.iter().any(|event| event.of.version == version),
+                revoked: recorded.revocation(version).is_some(),
                 signers,
                 actions: stored.hashes(),
                 provenance: stored.provenance,

@@ -23,15 +23,13 @@ impl Handler<ResyncRequested> for Resync {
     ) -> Result<(), HandlerError> {
         let ResyncRequested { org, domain } = &event.payload;
         for world in worlds::matching(tx, org.as_deref(), domain.as_deref()).await? {
-            let approvals = approvals::list(tx, &world, None).await?;
-            let revocations = approvals::revocations(tx, &world, None).await?;
+            let recorded = approvals::ByVersion::read(tx, &world).await?;
             for stored in versions::list(tx, &world).await? {
                 let version = stored.version;
-                let approved = approvals.iter().filter(|approval| approval.of.version == version);
                 let snapshot = VersionRestated {
                     published: stored.publication(&world),
-                    approvals: approved.cloned().collect(),
-                    revocation: revocations.iter().find(|it| it.of.version == version).cloned(),
+                    approvals: recorded.approvals(version).to_vec(),
+                    revocation: recorded.revocation(version).cloned(),
                     card: stored.card(&world),
                     active: world.active(),
                 };
