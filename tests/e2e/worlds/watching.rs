@@ -55,6 +55,40 @@ async fn it_follows_renames_and_symlink_swaps_again_and_again() {
 }
 
 #[tokio::test]
+async fn among_2_000_folders_an_idle_scan_checks_a_few_and_each_change_is_noticed() {
+    let desk = Desk::new().await;
+    let Desk { cli, .. } = &desk;
+    // These are checked like any other, and take no time to publish.
+    for number in 0..2000 {
+        cli.write(&format!("all/idle/{number}/world.yaml"), "org: [");
+    }
+    deliver(&desk, 1);
+    let uploader = desk.uploader("all").started().await;
+    let counts = async || {
+        let checks = uploader.metric("writ_uploader_folder_checks_total", &[]).await.unwrap();
+        (uploader.metric("writ_uploader_scans_total", &[]).await.unwrap(), checks)
+    };
+    let (scans, checks) = counts().await;
+    eventually("each folder has had its turn", async || counts().await.0 > scans + 100.0).await;
+    let (all_scans, all_checks) = counts().await;
+    assert!((all_checks - checks) / (all_scans - scans) < 60.0);
+
+    // Each change comes alone, so that no other gives it away.
+    cli.write("all/map/..2026_2/world.yaml", source("mapped", 20));
+    swap(&desk, "all/map/..data", "..2026_2");
+    desk.until_pointers("mapped", [2, 2]).await;
+    cli.write("all/sync/.worktrees/2/teams/a/world.yaml", source("synced", 20));
+    swap(&desk, "all/sync/current", ".worktrees/2");
+    desk.until_pointers("synced", [2, 2]).await;
+    cli.write("all/editor/actions/void.yaml", "default: RED\nrules: []\n");
+    desk.until_pointers("editor", [2, 2]).await;
+    cli.write("all/idle/1234/world.yaml", source("mended", 10));
+    desk.until_pointers("mended", [1, 1]).await;
+    cli.write("all/new/world.yaml", source("new", 10));
+    desk.until_pointers("new", [1, 1]).await;
+}
+
+#[tokio::test]
 async fn a_checkout_is_published_only_when_git_has_finished() {
     let desk = Desk::new().await;
     let Desk { cli, .. } = &desk;

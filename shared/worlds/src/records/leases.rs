@@ -12,11 +12,17 @@ use super::all;
 /// What the database has to say about publishing one world.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 pub struct Standing {
-    pub world: String,
     pub holder: String,
     pub overlays: Vec<Uuid>,
     /// Moves with `writ restored`, after which a source may be ahead of its world again.
     pub floor: u64,
+}
+
+/// Worlds that have the same standing, as nearly all do.
+#[derive(Debug, PartialEq, Eq, Deserialize)]
+pub struct Group {
+    pub standing: Standing,
+    pub worlds: Vec<String>,
 }
 
 /// Takes those of these worlds' leases that are free, and renews the holder's own once a third
@@ -26,7 +32,7 @@ pub async fn take(
     holder: &str,
     worlds: &[String],
     term: Duration,
-) -> sqlx::Result<Vec<Standing>> {
+) -> sqlx::Result<Vec<Group>> {
     query(
         "INSERT INTO worlds.publisher_leases AS lease (world, holder, expires_at)
          SELECT wanted, $1, now() + make_interval(secs => $3) FROM unnest($2::text[]) AS wanted
@@ -44,14 +50,21 @@ pub async fn take(
     .execute(&mut *db)
     .await?;
     let select = query(
-        "SELECT to_jsonb(lease) || jsonb_build_object('floor', floor, 'overlays', ARRAY(
-             SELECT rule_candidate_id
-             FROM worlds.rule_overlays JOIN worlds.worlds w ON w.id = world_id
-             WHERE org = split_part(world, '/', 1) AND domain = split_part(world, '/', 2)
-                 AND state = 'laid'
-             ORDER BY version
-         ))
-         FROM worlds.publisher_leases lease, worlds.numbering WHERE world = ANY($1)",
+        "SELECT jsonb_build_object(
+             'standing', jsonb_build_object('holder', holder, 'floor', floor, 'overlays', overlays),
+             'worlds', array_agg(world ORDER BY world COLLATE \"C\")
+         )
+         FROM (
+             SELECT world, holder, ARRAY(
+                 SELECT rule_candidate_id
+                 FROM worlds.rule_overlays JOIN worlds.worlds w ON w.id = world_id
+                 WHERE org = split_part(world, '/', 1) AND domain = split_part(world, '/', 2)
+                     AND state = 'laid'
+                 ORDER BY version
+             ) AS overlays
+             FROM worlds.publisher_leases WHERE world = ANY($1)
+         ) lease, (SELECT floor FROM worlds.numbering LIMIT 1) numbering
+         GROUP BY holder, floor, overlays ORDER BY holder, overlays",
     );
     all(db, select.bind(worlds)).await
 }

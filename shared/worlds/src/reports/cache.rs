@@ -5,6 +5,7 @@ use serde_json::Value;
 use sqlx::{AssertSqlSafe, PgConnection, query_as, query_scalar};
 use writ_bundle::WorldId;
 
+use super::fingerprint::{self, RECORDS, Records};
 use super::{Report, ReportKind};
 
 type Row = (Option<String>, Option<String>, String, DateTime<Utc>, Value);
@@ -26,6 +27,37 @@ pub async fn find(
         let world = org.zip(domain).and_then(|(org, domain)| WorldId::new(org, domain).ok());
         (world, Report { fingerprint, checked_at, cached: true, report })
     }))
+}
+
+/// The fingerprints of a folder's stored reports, with what its world's rows are now.
+#[derive(sqlx::FromRow)]
+pub struct Stored {
+    pub location: String,
+    /// In the order of [`ReportKind::ALL`].
+    fingerprints: Vec<Option<String>>,
+    #[sqlx(flatten)]
+    records: Records,
+}
+
+impl Stored {
+    /// Whether every report holds for files with this stamp.
+    pub fn is_fresh(&self, files: &str) -> bool {
+        let expected = ReportKind::ALL.map(|it| Some(fingerprint::join(it, files, &self.records)));
+        self.fingerprints == expected
+    }
+}
+
+/// One statement for many folders. Those with no readiness report are left out.
+pub async fn survey(db: &mut PgConnection, locations: &[&str]) -> sqlx::Result<Vec<Stored>> {
+    let select = format!(
+        "SELECT location, records.*, ARRAY[
+             fingerprint,
+             (SELECT fingerprint FROM worlds.capabilities_cache WHERE location = named.location),
+             (SELECT fingerprint FROM worlds.sbom_cache WHERE location = named.location)
+         ] AS fingerprints
+         FROM worlds.readiness_cache named, LATERAL ({RECORDS}) records WHERE location = ANY($1)"
+    );
+    query_as(AssertSqlSafe(select)).bind(locations).fetch_all(db).await
 }
 
 /// Stores a report, and gives its `checked_at`.

@@ -4,7 +4,7 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use sqlx::{FromRow, PgConnection, query_as};
+use sqlx::{AssertSqlSafe, FromRow, PgConnection, query_as};
 use writ_bundle::WorldId;
 use writ_compiler::{REVISION, SourcePath, source_paths};
 
@@ -58,32 +58,36 @@ pub fn of_files(path: &Path) -> String {
     source_paths(path).into_iter().map(stamp).collect::<Vec<_>>().join("|")
 }
 
+/// The [`Records`] of the world that the outer query calls `named`.
+pub const RECORDS: &str = "
+    WITH world AS (SELECT * FROM worlds.worlds WHERE org = named.org AND domain = named.domain)
+    SELECT
+        coalesce((
+            SELECT concat_ws(':', extract(epoch FROM updated_at), (
+                SELECT 'revoked' FROM worlds.revocations
+                WHERE world_id = id AND version = active_version
+            )) FROM world
+        ), 'absent') AS world,
+        coalesce((
+            SELECT extract(epoch FROM max(updated_at)) || ':'
+                || count(*) FILTER (WHERE state = 'laid')
+            FROM worlds.rule_overlays WHERE world_id = (SELECT id FROM world)
+        ), 'absent') AS overlays,
+        coalesce((
+            SELECT extract(epoch FROM max(updated_at)) || ':' || count(*)
+            FROM worlds.t3_memory_replica WHERE org = named.org AND domain = named.domain
+        ), 'absent') AS notes,
+        coalesce((
+            SELECT extract(epoch FROM max(updated_at)) || ':' || count(*)
+            FROM worlds.open_failure_clusters WHERE org = named.org AND domain = named.domain
+        ), 'absent') AS clusters";
+
 pub async fn of_records(db: &mut PgConnection, world: Option<&WorldId>) -> sqlx::Result<Records> {
-    query_as(
-        "WITH world AS (SELECT * FROM worlds.worlds WHERE org = $1 AND domain = $2)
-         SELECT
-             coalesce((
-                 SELECT concat_ws(':', extract(epoch FROM updated_at), (
-                     SELECT 'revoked' FROM worlds.revocations
-                     WHERE world_id = id AND version = active_version
-                 )) FROM world
-             ), 'absent') AS world,
-             coalesce((
-                 SELECT extract(epoch FROM max(updated_at)) || ':'
-                     || count(*) FILTER (WHERE state = 'laid')
-                 FROM worlds.rule_overlays WHERE world_id = (SELECT id FROM world)
-             ), 'absent') AS overlays,
-             coalesce((
-                 SELECT extract(epoch FROM max(updated_at)) || ':' || count(*)
-                 FROM worlds.t3_memory_replica WHERE org = $1 AND domain = $2
-             ), 'absent') AS notes,
-             coalesce((
-                 SELECT extract(epoch FROM max(updated_at)) || ':' || count(*)
-                 FROM worlds.open_failure_clusters WHERE org = $1 AND domain = $2
-             ), 'absent') AS clusters",
-    )
-    .bind(world.map(WorldId::org))
-    .bind(world.map(WorldId::domain))
-    .fetch_one(db)
-    .await
+    let select =
+        format!("SELECT r.* FROM (VALUES ($1, $2)) named (org, domain), LATERAL ({RECORDS}) r");
+    query_as(AssertSqlSafe(select))
+        .bind(world.map(WorldId::org))
+        .bind(world.map(WorldId::domain))
+        .fetch_one(db)
+        .await
 }

@@ -26,7 +26,7 @@ const REPORTS_AT_ONCE: usize = 4;
 
 struct Routes {
     worlds: Worlds,
-    claims: watch::Receiver<Claims>,
+    claims: watch::Receiver<Arc<Claims>>,
     /// Hashed, so that the time of a comparison tells nothing about it.
     token: Option<ContentHash>,
     turns: Semaphore,
@@ -38,7 +38,11 @@ struct Options {
     force_refresh: bool,
 }
 
-pub fn router(worlds: Worlds, claims: watch::Receiver<Claims>, token: Option<&Secret>) -> Router {
+pub fn router(
+    worlds: Worlds,
+    claims: watch::Receiver<Arc<Claims>>,
+    token: Option<&Secret>,
+) -> Router {
     let token = token.map(|token| ContentHash::of(token.expose().as_bytes()));
     let turns = Semaphore::new(REPORTS_AT_ONCE);
     Router::new()

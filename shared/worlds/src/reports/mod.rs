@@ -102,6 +102,21 @@ impl Worlds {
         }
     }
 
+    /// Those of these folders that have a report which is missing or no longer holds.
+    pub(crate) async fn stale_folders(
+        &self,
+        paths: Vec<PathBuf>,
+    ) -> Result<Vec<PathBuf>, WorldsError> {
+        let folders: Vec<_> = blocking(|| paths.into_iter().map(Folder::stamp).collect()).await?;
+        let locations: Vec<_> = folders.iter().map(|folder| folder.location.as_str()).collect();
+        let survey = async { Ok(cache::survey(&mut *lend(&self.pool).await?, &locations).await?) };
+        let stored = promptly(survey).await?;
+        let is_stale = |folder: &Folder| {
+            !stored.iter().any(|it| it.location == folder.location && it.is_fresh(&folder.files))
+        };
+        Ok(folders.into_iter().filter(is_stale).map(|folder| folder.path).collect())
+    }
+
     /// Brings all reports on a folder up to date, with one build at most.
     pub(crate) async fn warm_reports(&self, path: PathBuf) -> Result<(), WorldsError> {
         let folder = blocking(move || Folder::stamp(path)).await?;

@@ -38,7 +38,7 @@ pub(crate) type Claims = BTreeMap<WorldId, Vec<PathBuf>>;
 pub struct Uploader {
     publisher: Arc<Publisher>,
     settings: WatchSettings,
-    claims: watch::Sender<Claims>,
+    claims: watch::Sender<Arc<Claims>>,
 }
 
 /// What came of one pass over the folders.

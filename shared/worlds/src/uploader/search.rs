@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use writ_compiler::{is_misnamed_world_file, is_world_folder};
 
-#[derive(Default)]
+#[derive(Default, PartialEq)]
 pub struct Found {
     pub worlds: BTreeSet<PathBuf>,
     /// Folders that may hold worlds, but cannot be listed.

@@ -60,6 +60,11 @@ impl Uploads {
         was_tried
     }
 
+    pub fn is_retry_due(&self) -> bool {
+        let now = Instant::now();
+        self.last.values().any(|attempt| attempt.retry_at.is_some_and(|at| at <= now))
+    }
+
     /// Keeps the last attempt only of these folders, so that any other starts afresh.
     pub fn retain(&mut self, keep: impl Fn(&Path) -> bool) {
         self.last.retain(|path, _| keep(path));

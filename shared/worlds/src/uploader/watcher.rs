@@ -1,10 +1,9 @@
 //! One look at all folders: who claims which world, and what is to be uploaded.
 
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::scanner::{Scanner, Sighting, State};
+use super::scanner::{Scanner, Sighting, Sightings, State};
 use super::standings::Standings;
 use super::status::Status;
 use super::upload::{Publisher, Uploaded};
@@ -16,6 +15,10 @@ use crate::waiting::blocking;
 pub struct Watcher {
     /// Shared with the thread that scans.
     scanner: Arc<parking_lot::Mutex<Scanner>>,
+    /// From the last scan that had news.
+    sightings: Arc<Sightings>,
+    claims: Arc<Claims>,
+    is_caught_up: bool,
     standings: Standings,
     uploads: Uploads,
     pub status: Status,
@@ -23,7 +26,7 @@ pub struct Watcher {
 
 /// What one look found.
 pub struct Look {
-    pub claims: Claims,
+    pub claims: Arc<Claims>,
     /// The uploads that have ended since the last look, with the outcome of those that did well.
     pub ended: Vec<(PathBuf, Option<Uploaded>)>,
     /// Each folder, as it is now, has been published or reported.
@@ -37,6 +40,9 @@ impl Watcher {
         let (pool, holder) = (publisher.worlds.pool.clone(), publisher.holder.clone());
         Self {
             scanner: Arc::new(Scanner::new(settings.roots(), settings.poll_interval * 2).into()),
+            sightings: Arc::default(),
+            claims: Arc::default(),
+            is_caught_up: false,
             standings: Standings::new(pool, holder, settings.publisher_lease),
             uploads: Uploads::new(publisher),
             status: Status::new(),
@@ -45,18 +51,36 @@ impl Watcher {
 
     pub async fn look(&mut self) -> Result<Look, WorldsError> {
         let scanner = self.scanner.clone();
-        let sightings = blocking(move || scanner.lock().scan()).await?;
-        let claims = claims(&sightings);
-        let database = self.standings.refresh(&claims).await;
-        let ended = std::iter::from_fn(|| self.next_ended()).collect();
+        let scanned = blocking(move || scanner.lock().scan()).await?;
+        let has_news = scanned.is_some();
+        if let Some(sightings) = scanned {
+            self.claims = Arc::new(claims(&sightings));
+            self.sightings = Arc::new(sightings);
+            self.standings.want(&self.claims);
+        }
+        let answer = self.standings.refresh().await;
+        let ended: Vec<_> = std::iter::from_fn(|| self.next_ended()).collect();
+        // Going through every folder is what an idle uploader must not do.
+        if has_news
+            || matches!(answer, Some(Ok(true)))
+            || !ended.is_empty()
+            || !self.is_caught_up
+            || self.uploads.is_retry_due()
+        {
+            self.attend_all();
+        }
+        let database = answer.map(|answer| answer.map(drop));
+        Ok(Look { claims: self.claims.clone(), ended, is_caught_up: self.is_caught_up, database })
+    }
 
-        let mut is_caught_up = true;
-        for (path, sighting) in &sightings {
-            is_caught_up &= self.attend(path, sighting, &claims);
+    fn attend_all(&mut self) {
+        let (sightings, claims) = (self.sightings.clone(), self.claims.clone());
+        self.is_caught_up = true;
+        for (path, sighting) in &*sightings {
+            self.is_caught_up &= self.attend(path, sighting, &claims);
         }
         self.uploads.retain(|path| sightings.contains_key(path));
         self.status.refresh(claims.len(), |path| sightings.contains_key(path));
-        Ok(Look { claims, ended, is_caught_up, database })
     }
 
     /// True if there is no more to do for this folder.
@@ -106,7 +130,7 @@ impl Watcher {
     }
 }
 
-fn claims(sightings: &BTreeMap<PathBuf, Sighting>) -> Claims {
+fn claims(sightings: &Sightings) -> Claims {
     let mut claims = Claims::new();
     for (path, sighting) in sightings {
         if let Some(world) = &sighting.world {
