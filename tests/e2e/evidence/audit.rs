@@ -105,6 +105,13 @@ async fn tampering_fails_verify(shop: &Shop) {
     assert_eq!((&verified["ok"], &verified["decisions"]), (&json!(true), &json!(5)));
     assert_eq!((&verified["problems"], &verified["anchors_matched"]), (&json!([]), &json!(2)));
     shop.json_with_exit(1, "audit verify --anchor shop/world.yaml").await;
+    let marked = format!("\u{feff}{anchor}");
+    let utf16: Vec<u8> = marked.repeat(2).encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for (bytes, heads) in [(marked.as_bytes(), 1), (&utf16, 2)] {
+        let args = ["audit", "verify", "--anchor", "-", "--json"];
+        let verified = shop.system.cli.run_with_input(&args, bytes).await.json();
+        assert_eq!(verified["anchors_matched"], heads, "{verified}");
+    }
 
     shop.execute(
         "DELETE FROM platform.decision_log WHERE sealed;

@@ -11,7 +11,7 @@ use writ_worlds::Worlds;
 
 use crate::{Failure, Session};
 
-/// Far more than any rule, note or year of anchors, and little enough to hold.
+/// Far more than any rule or note, and little enough to hold.
 const MAX_FILE_BYTES: u64 = 256 << 20;
 
 #[derive(clap::Args)]

@@ -1,8 +1,11 @@
 //! The heads of all chains at one moment. Kept outside the database, they show a chain that was
 //! later rewritten whole or cut short, which the chain's own hashes cannot.
 
+use std::io::Read;
+
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 use sqlx::PgPool;
 use sqlx::types::Json;
 use writ_daemon::lend;
@@ -10,6 +13,8 @@ use writ_daemon::lend;
 use crate::log::ChainId;
 
 const FORMAT: u32 = 1;
+/// Enough for a million chains. A file may hold any number of anchors.
+const MAX_ANCHOR_BYTES: u64 = 256 << 20;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Anchor {
@@ -18,7 +23,7 @@ pub struct Anchor {
     pub chains: Vec<Head>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Head {
     pub chain_id: ChainId,
     pub pod: String,
@@ -37,21 +42,44 @@ pub enum AnchorError {
     Empty,
     #[error("it is in anchor format {0}, and this release reads up to {FORMAT}; upgrade writ")]
     NewerFormat(u64),
+    #[error("it holds a value of over 256 MiB, which is far too large for one anchor")]
+    TooLarge,
+    #[error("it cannot be read: {0}")]
+    Unreadable(std::io::Error),
 }
 
 impl Anchor {
-    /// Reads a file to which one or more anchors were appended.
-    pub fn parse_all(text: &str) -> Result<Vec<Self>, AnchorError> {
-        let values = serde_json::Deserializer::from_str(text).into_iter::<serde_json::Value>();
-        let anchors = values.map(|value| {
-            let value = value?;
-            match value["format"].as_u64() {
-                Some(format) if format > FORMAT.into() => Err(AnchorError::NewerFormat(format)),
-                _ => Ok(serde_json::from_value(value)?),
-            }
-        });
-        let anchors: Vec<Self> = anchors.collect::<Result<_, _>>()?;
-        if anchors.is_empty() { Err(AnchorError::Empty) } else { Ok(anchors) }
+    /// Reads a file to which one or more anchors were appended, and holds one at a time. It ends
+    /// with the first error. `file` should be buffered.
+    pub fn read_each(file: impl Read) -> impl Iterator<Item = Result<Self, AnchorError>> {
+        let (mut file, mut is_first) = (Some(file), true);
+        std::iter::from_fn(move || {
+            let read = Self::read_next(file.as_mut()?).transpose();
+            let read = read.or_else(|| is_first.then_some(Err(AnchorError::Empty)));
+            is_first = false;
+            file.take_if(|_| !matches!(read, Some(Ok(_))));
+            read
+        })
+    }
+
+    /// Reads no byte beyond the anchor's closing brace.
+    fn read_next(file: &mut impl Read) -> Result<Option<Self>, AnchorError> {
+        #[derive(Deserialize)]
+        struct Stamped {
+            format: u64,
+        }
+        let mut limited = file.take(MAX_ANCHOR_BYTES);
+        let next = serde_json::Deserializer::from_reader(&mut limited).into_iter().next();
+        let text: Box<RawValue> = match next {
+            _ if limited.limit() == 0 => return Err(AnchorError::TooLarge),
+            None => return Ok(None),
+            Some(Err(error)) if error.is_io() => return Err(AnchorError::Unreadable(error.into())),
+            Some(text) => text?,
+        };
+        match serde_json::from_str(text.get())? {
+            Stamped { format } if format > FORMAT.into() => Err(AnchorError::NewerFormat(format)),
+            Stamped { .. } => Ok(Some(serde_json::from_str(text.get())?)),
+        }
     }
 }
 

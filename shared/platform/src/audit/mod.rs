@@ -1,6 +1,7 @@
 //! Questions to the decision log: what was decided, why, and whether the log is as it was written.
 
 mod anchor;
+mod anchored;
 mod chains;
 mod context;
 mod explain;
@@ -16,5 +17,5 @@ pub use explain::{Explanation, Replay, explain};
 pub use logged::{Logged, find};
 pub use retention::{Pruned, floor, set_floor};
 pub use search::{Filter, Found, Search, Wanted, newest};
-pub use verify::{Expectations, Verification, verify};
+pub use verify::{Verification, Verifier};
 pub use walk::{Gap, Problem, ProblemKind, Unsealed};

@@ -1,22 +1,20 @@
 //! Checks the whole log, a chain at a time.
 
-use std::collections::BTreeMap;
-
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 use sqlx::PgPool;
 use writ_daemon::lend;
 
+use super::anchored::Anchored;
 use super::walk::Walk;
-use super::{Anchor, Gap, Head, Problem, Pruned, Unsealed, chains, origins, retention};
-use crate::log::{ChainId, batches_of_chain};
+use super::{Anchor, Gap, Problem, Pruned, Unsealed, chains, origins, retention};
+use crate::log::batches_of_chain;
 
-/// What the log is held to, beyond its own hashes.
-#[derive(Default)]
-pub struct Expectations {
-    pub anchors: Vec<Anchor>,
-    /// Nothing later than this may have been pruned.
-    pub kept_since: Option<DateTime<Utc>>,
+/// Holds the log to its own hashes, and to any number of anchors.
+pub struct Verifier<'a> {
+    pool: &'a PgPool,
+    kept_since: Option<DateTime<Utc>>,
+    anchored: Anchored,
 }
 
 #[derive(Debug, Default, Serialize)]
@@ -41,18 +39,34 @@ pub struct Verification {
     pub problems: Vec<Problem>,
 }
 
-pub async fn verify(pool: &PgPool, expected: &Expectations) -> sqlx::Result<Verification> {
-    let mut anchored: BTreeMap<ChainId, Vec<&Head>> =
-        chains::ids(pool).await?.into_iter().map(|id| (id, Vec::new())).collect();
-    for head in expected.anchors.iter().flat_map(|anchor| &anchor.chains) {
-        anchored.entry(head.chain_id).or_default().push(head);
+impl<'a> Verifier<'a> {
+    /// Nothing later than `kept_since` may have been pruned.
+    pub fn new(pool: &'a PgPool, kept_since: Option<DateTime<Utc>>) -> Self {
+        Self { pool, kept_since, anchored: Anchored::new(kept_since) }
     }
 
-    let mut found = Verification::default();
+    pub async fn hold_to(&mut self, anchor: Anchor) -> sqlx::Result<()> {
+        self.anchored.add(self.pool, anchor).await
+    }
+
+    pub async fn verify(self) -> sqlx::Result<Verification> {
+        verify(self).await
+    }
+}
+
+async fn verify(
+    Verifier { pool, kept_since, anchored }: Verifier<'_>,
+) -> sqlx::Result<Verification> {
+    let (anchors_matched, mut anchored) = anchored.finish(pool).await?;
+    for id in chains::ids(pool).await? {
+        anchored.entry(id).or_default();
+    }
+
+    let mut found = Verification { anchors_matched, ..Verification::default() };
     for (id, heads) in anchored {
         let state = chains::state(pool, id).await?;
         let head = state.head.unwrap_or(-1);
-        let mut walk = Walk::new(id, state, heads, expected.kept_since, &mut found);
+        let mut walk = Walk::new(id, state, heads.iter().collect(), kept_since, &mut found);
         let mut from = Some(i64::MIN);
         while let Some(start) = from.filter(|start| *start <= head) {
             let page = batches_of_chain(&mut *lend(pool).await?, id, start..=head, true).await?;

@@ -8,7 +8,7 @@ use super::{Head, Verification};
 use crate::log::{Batch, BatchError, ChainId};
 
 /// A chain with more problems than this is plainly not to be trusted.
-const MAX_PROBLEMS_PER_CHAIN: usize = 100;
+pub(super) const MAX_PROBLEMS_PER_CHAIN: usize = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -139,7 +139,7 @@ impl<'a> Walk<'a> {
         }
         while let Some(head) = self.anchored.pop_if(|head| head.batch <= number) {
             match head.batch == number {
-                true if head.hash == hex::encode(&batch.hash) => self.found.anchors_matched += 1,
+                true if head.hash == hex::encode(&batch.hash) => {}
                 true => self.rewritten(number),
                 false => self.passed(head),
             }

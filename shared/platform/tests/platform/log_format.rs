@@ -7,12 +7,12 @@ use chrono::TimeDelta;
 use prost::Message;
 use serde_json::{Value, json};
 use writ_bundle::{Activation, Status, Version};
-use writ_platform::audit::{self, Anchor, AnchorError, Expectations, Filter};
+use writ_platform::audit::{AnchorError, Filter};
 use writ_platform::log::{Outcome, Record};
 use writ_sandbox::Input;
 use writ_testkit::TestDb;
 
-use crate::logbook::{Logbook, at, decided, exported, green, record};
+use crate::logbook::{Expectations, Logbook, anchors_in, at, decided, exported, green, record};
 
 const GOLDEN: &str = include_str!("golden/log-format-1.json");
 
@@ -83,9 +83,9 @@ async fn a_log_of_the_first_release_verifies_and_reads_as_one_written_today() {
     .unwrap();
     write_every_kind(&new).await;
 
-    let anchors = Anchor::parse_all(&golden["anchor"].to_string()).unwrap();
+    let anchors = anchors_in(&golden["anchor"].to_string()).unwrap();
     let expected = Expectations { anchors, kept_since: None };
-    let found = audit::verify(&old.pool("writ_platform"), &expected).await.unwrap();
+    let found = expected.verify(&old).await;
     assert_eq!((found.ok, found.decisions, found.refusals, found.anchors_matched), (true, 5, 1, 1));
     assert_eq!(read(&old).await, golden["records"]);
     assert_eq!(read(&new).await, golden["records"]);
@@ -94,8 +94,8 @@ async fn a_log_of_the_first_release_verifies_and_reads_as_one_written_today() {
 
 #[test]
 fn an_anchor_of_a_newer_release_is_reported_as_such() {
-    let newer = Anchor::parse_all(r#"{"format": 2, "heads": {}}"#);
+    let newer = anchors_in(r#"{"format": 2, "heads": {}}"#);
     assert!(matches!(newer, Err(AnchorError::NewerFormat(2))), "{newer:?}");
-    assert!(matches!(Anchor::parse_all(" \n"), Err(AnchorError::Empty)));
-    assert!(matches!(Anchor::parse_all("{}"), Err(AnchorError::Malformed(_))));
+    assert!(matches!(anchors_in(" \n"), Err(AnchorError::Empty)));
+    assert!(matches!(anchors_in("{}"), Err(AnchorError::Malformed(_))));
 }

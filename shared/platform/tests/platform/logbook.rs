@@ -5,7 +5,7 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use sqlx::{AssertSqlSafe, Executor, PgPool};
 use writ_bundle::{Activation, ContentHash, Status, Version, WorldId};
-use writ_platform::audit::{self, Expectations, Filter, Logged, Search, Verification};
+use writ_platform::audit::{self, Anchor, Filter, Logged, Search, Verification, Verifier};
 use writ_platform::log::{Batch, Chain, ChainId, Link, Outcome, Packed, Record, append};
 use writ_sandbox::Input;
 use writ_testkit::TestDb;
@@ -99,7 +99,7 @@ pub async fn count(db: &TestDb, rows: &str) -> i64 {
 }
 
 pub async fn verified(db: &TestDb) -> Verification {
-    audit::verify(&db.pool("writ_platform"), &Expectations::default()).await.unwrap()
+    Expectations::default().verify(db).await
 }
 
 pub async fn exported(db: &TestDb, filter: Filter) -> Vec<Logged> {
@@ -111,4 +111,26 @@ pub async fn exported(db: &TestDb, filter: Filter) -> Vec<Logged> {
         records.extend(found.records);
     }
     records
+}
+
+/// What the log is held to, beyond its own hashes.
+#[derive(Default)]
+pub struct Expectations {
+    pub anchors: Vec<Anchor>,
+    pub kept_since: Option<DateTime<Utc>>,
+}
+
+impl Expectations {
+    pub async fn verify(&self, db: &TestDb) -> Verification {
+        let pool = db.pool("writ_platform");
+        let mut verifier = Verifier::new(&pool, self.kept_since);
+        for anchor in &self.anchors {
+            verifier.hold_to(anchor.clone()).await.unwrap();
+        }
+        verifier.verify().await.unwrap()
+    }
+}
+
+pub fn anchors_in(text: &str) -> Result<Vec<Anchor>, audit::AnchorError> {
+    Anchor::read_each(text.as_bytes()).collect()
 }

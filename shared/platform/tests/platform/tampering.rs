@@ -5,11 +5,13 @@ use writ_bundle::Status;
 use writ_platform::audit::ProblemKind::{
     self, AfterSeal, Altered, BrokenLink, CutShort, Missing, NewerFormat, PrunedEarly, Rewritten,
 };
-use writ_platform::audit::{self, Anchor, Expectations, Filter};
+use writ_platform::audit::{self, Anchor, Filter};
 use writ_platform::log::{ChainId, DecisionId};
 use writ_testkit::TestDb;
 
-use crate::logbook::{Logbook, as_owner, at, count, decided, green, record, verified};
+use crate::logbook::{
+    Expectations, Logbook, anchors_in, as_owner, at, count, decided, green, record, verified,
+};
 
 const VICTIM: &str = "chain_id = '0000000000000001'";
 
@@ -22,7 +24,7 @@ async fn logged(db: &TestDb) -> Expectations {
                 CREATE TABLE kept_chains AS TABLE platform.decision_log_chains";
     as_owner(db, copy).await;
     let anchor = audit::anchor(&db.pool("writ_platform")).await.unwrap();
-    let anchors = Anchor::parse_all(&serde_json::to_string(&anchor).unwrap()).unwrap();
+    let anchors = anchors_in(&serde_json::to_string(&anchor).unwrap()).unwrap();
     Expectations { anchors, kept_since: None }
 }
 
@@ -43,7 +45,7 @@ async fn write_chain(db: &TestDb, id: u64, red_from: i64) -> Logbook {
 
 /// The problems, all of which must be in the first chain. Afterwards the log is whole again.
 async fn problems(db: &TestDb, expected: &Expectations) -> Vec<(ProblemKind, i64)> {
-    let found = audit::verify(&db.pool("writ_platform"), expected).await.unwrap();
+    let found = expected.verify(db).await;
     assert_eq!(found.ok, found.problems.is_empty());
     assert!(found.problems.iter().all(|problem| problem.chain_id == ChainId(1)), "{found:?}");
     let mend = "DELETE FROM platform.decision_log; DELETE FROM platform.decision_log_chains;
@@ -177,22 +179,55 @@ async fn retention_leaves_a_checkpoint_from_which_the_rest_verifies() {
     as_owner(&db, counted).await;
     writ_events::sweep(&pool, "platform").await.unwrap();
     assert_eq!(count(&db, "platform.decision_log").await, 3);
-    let found = audit::verify(&pool, &expected).await.unwrap();
+    let found = expected.verify(&db).await;
     assert_eq!((found.ok, found.decisions, found.pruned_chains), (true, 6, 2));
     assert_eq!((found.unsealed_chains, found.anchors_matched), (0, 1));
     let error = audit::find(&pool, DecisionId { chain: ChainId(1), batch: 2, slot: 0 }).await;
     assert!(error.unwrap_err().to_string().contains("retention has removed it"));
 
     expected.kept_since = Some(Utc::now() - TimeDelta::days(90));
-    assert!(audit::verify(&pool, &expected).await.unwrap().ok);
+    assert!(expected.verify(&db).await.ok);
     expected.kept_since = Some(at(1));
     let unanchored = Expectations { kept_since: expected.kept_since, ..Expectations::default() };
     for expected in [expected, unanchored] {
-        let early = audit::verify(&pool, &expected).await.unwrap().problems;
+        let early = expected.verify(&db).await.problems;
         let early: Vec<_> = early.iter().map(|p| (p.kind, p.chain_id.0, p.batch)).collect();
         assert_eq!(early, [(PrunedEarly, 1, 2), (PrunedEarly, 2, 5)]);
     }
 
     delete(&db, "batch = 3").await;
     assert_eq!(problems(&db, &Expectations::default()).await, [(Missing, 3)]);
+}
+
+#[tokio::test]
+async fn each_of_many_anchors_is_compared_and_a_fault_is_reported_once() {
+    let db = TestDb::new().await;
+    let (pool, mut book) = (db.pool("writ_platform"), Logbook::new(&db, 1));
+    let mut distinct = Vec::new();
+    for batch in 0..5 {
+        book.write(&[green(at(batch))]).await;
+        distinct.push(audit::anchor(&pool).await.unwrap());
+    }
+    let repeated = |distinct: &[Anchor]| Expectations {
+        anchors: distinct.iter().cycle().take(5000).cloned().collect(),
+        kept_since: None,
+    };
+    let found = repeated(&distinct).verify(&db).await;
+    assert_eq!((found.ok, found.anchors_matched), (true, 5000));
+
+    // Later anchors agree with the log, as those taken after a rewrite would.
+    distinct[1].chains[0].hash = "0".repeat(64);
+    let found = repeated(&distinct).verify(&db).await;
+    let faults: Vec<_> = found.problems.iter().map(|it| (it.kind, it.batch)).collect();
+    assert_eq!((faults, found.anchors_matched), (vec![(Rewritten, 1)], 4000));
+}
+
+#[test]
+fn a_file_of_anchors_is_read_no_further_than_the_anchor_in_hand() {
+    let anchor = r#"{"format": 1, "taken_at": "2026-01-15T09:30:00Z", "chains": []}"#;
+    let mut file = std::io::Cursor::new(anchor.repeat(1000));
+    assert_eq!(Anchor::read_each(&mut file).take(2).flatten().count(), 2);
+    assert_eq!(file.position(), 2 * anchor.len() as u64);
+    let cut_off = anchors_in(&anchor.repeat(2)[..anchor.len() + 9]);
+    assert!(matches!(cut_off, Err(audit::AnchorError::Malformed(_))));
 }

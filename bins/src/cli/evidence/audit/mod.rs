@@ -1,5 +1,6 @@
 //! `writ audit`.
 
+mod anchor_file;
 mod changes;
 mod floor;
 mod search;

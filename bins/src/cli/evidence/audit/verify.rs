@@ -5,11 +5,9 @@ use std::time::Duration;
 
 use chrono::Utc;
 use writ_daemon::{Role, parse_duration};
-use writ_platform::audit::{
-    self, Anchor, Expectations, Gap, Problem, Pruned, Unsealed, Verification,
-};
+use writ_platform::audit::{Anchor, Gap, Problem, Pruned, Unsealed, Verification, Verifier};
 
-use crate::evidence::arguments::read_text;
+use super::anchor_file;
 use crate::frame::layout::{age, number};
 use crate::text::{Table, count, when};
 use crate::{Failure, Output, Session};
@@ -29,13 +27,18 @@ pub struct Args {
 
 pub async fn run(args: Args, session: &Session) -> Result<Output, Failure> {
     let kept_since = args.kept_for.map(|period| Utc::now() - period);
-    let mut expected = Expectations { anchors: Vec::new(), kept_since };
-    for path in &args.anchor {
+    let files = args.anchor.iter().map(|path| Ok((path, anchor_file::open(path)?)));
+    let files = files.collect::<Result<Vec<_>, Failure>>()?;
+    let pool = session.pool(Role::Platform).await?;
+    let mut verifier = Verifier::new(&pool, kept_since);
+    for (path, file) in files {
         let unusable =
             |error| Failure::new("input", format!("cannot use {}: {error}", path.display()));
-        expected.anchors.extend(Anchor::parse_all(&read_text(path)?).map_err(unusable)?);
+        for anchor in Anchor::read_each(file) {
+            verifier.hold_to(anchor.map_err(unusable)?).await?;
+        }
     }
-    let found = audit::verify(&session.pool(Role::Platform).await?, &expected).await?;
+    let found = verifier.verify().await?;
     let output = Output::new(&found, describe(&found, !args.anchor.is_empty()));
     Ok(if found.ok { output } else { output.failed() })
 }
