@@ -189,6 +189,8 @@ async fn idle_uploader(report: &mut Report) -> anyhow::Result<()> {
 fn start_uploader(writ: &Writ, folder: &Path) -> anyhow::Result<Server> {
     let mut command = Command::new(env!("CARGO_BIN_EXE_world-agent-uploader"));
     command.env_clear().env("WRIT_DATABASE_URL", &writ.database_url).arg("--world").arg(folder);
-    command.args(["--ops-listen", "127.0.0.1:0", "--http-listen", "127.0.0.1:0"]);
+    for flag in ["--grpc-listen", "--ops-listen", "--http-listen"] {
+        command.args([flag, "127.0.0.1:0"]);
+    }
     Server::spawn(command.stderr(std::process::Stdio::null()))
 }
