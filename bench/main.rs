@@ -46,6 +46,7 @@ enum Part {
     Activation,
     Outbox,
     Fleet,
+    History,
 }
 
 fn main() -> anyhow::Result<()> {
@@ -73,6 +74,7 @@ async fn measure(part: Part, settings: &Settings, report: &mut Report) -> anyhow
         Part::Durable => parts::durable::measure(settings, report).await,
         Part::Activation => parts::activation::measure(settings, report).await,
         Part::Outbox => parts::outbox::measure(settings, report).await,
+        Part::History => parts::history::measure(settings, report).await,
         Part::Fleet => parts::fleet::measure(settings, report).await,
     }
 }
