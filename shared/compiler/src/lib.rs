@@ -6,6 +6,7 @@
 //!
 //! Internal to Writ: this crate has no stable API.
 
+mod allowance;
 mod candidate;
 mod check;
 mod compile;
@@ -17,6 +18,7 @@ mod files;
 mod gates;
 mod model;
 mod parse;
+mod stack;
 mod warnings;
 mod yaml;
 

@@ -3,7 +3,7 @@
 use futures::future::join_all;
 use serde_json::json;
 
-use super::desk::{Desk, SHOP, each, source};
+use super::desk::{Desk, SHOP, each, source, until_logged};
 
 #[tokio::test]
 async fn only_a_change_to_what_runs_makes_a_version() {
@@ -89,4 +89,26 @@ async fn an_authors_text_stays_text() {
 
     desk.run(&format!("revoke {SHOP} 1 --reason \x1b[2J")).await;
     assert!(!desk.text(&format!("versions {SHOP}")).await.contains('\x1b'));
+}
+
+#[tokio::test]
+async fn worlds_past_the_limits_of_the_compiler_do_not_stop_the_uploader() {
+    let desk = Desk::new().await;
+    let link = |n: u32| format!("  c{n}: '[computed.c{0}, computed.c{0}]'\n", n - 1);
+    let doubling = format!(
+        "org: acme\ndomain: doubling\ncomputed:\n  c0: '[1]'\n{}\
+         actions: {{a: {{rules: [{{id: r, when: size(computed.c40) > 0, outcome: RED}}]}}}}",
+        (1..=40).map(link).collect::<String>()
+    );
+    desk.cli.write("all/doubling/world.yaml", doubling);
+    desk.cli.write("all/deep/world.yaml", "[".repeat(100_000));
+    desk.cli.write("all/huge/world.yaml", "#".repeat(9 << 20));
+    desk.cli.write("all/shop/world.yaml", source("shop", 10));
+
+    let uploader = desk.uploader("all").started().await;
+    for limit in ["larger than 64 MiB", "deeper than 80 levels", "larger than 8 MiB"] {
+        until_logged(&uploader, limit, 1).await;
+    }
+    desk.cli.write("all/shop/world.yaml", source("shop", 20));
+    desk.until_pointers("shop", [2, 2]).await;
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use writ_bundle::{Attribute, Fields, Kind, dotted};
+use writ_bundle::{Attribute, Fields, Kind, Value, dotted};
 
 use super::Type;
 
@@ -13,6 +13,11 @@ pub struct Attributes(Vec<Entry>);
 pub struct Entry {
     /// As a rule writes it, from `context` on.
     pub path: String,
+    name: String,
+    /// The first attribute that is not inside this one.
+    end: AttributeId,
+    /// Its `enum`, in the order of keys.
+    listed: Vec<Value>,
     /// With no fields; those are in `fields`.
     pub declared: Attribute,
     pub ty: Type,
@@ -22,6 +27,12 @@ pub struct Entry {
 }
 
 impl Entry {
+    /// Whether its `enum` has the value, or it has no `enum`.
+    pub fn lists(&self, value: &Value) -> bool {
+        let found = self.listed.binary_search_by(|listed| listed.key_order(value));
+        self.listed.is_empty() || found.is_ok_and(|index| self.listed[index] == *value)
+    }
+
     pub fn has_limits(&self) -> bool {
         self.declared.min.is_some()
             || self.declared.max.is_some()
@@ -39,15 +50,31 @@ impl Attributes {
 
     pub fn new(context: &Fields) -> Self {
         let mut attributes = Self(Vec::new());
-        attributes.add("context".to_owned(), &Attribute::new(Kind::Object(context.clone())), false);
+        attributes.add(
+            "context",
+            "context".to_owned(),
+            &Attribute::new(Kind::Object(context.clone())),
+            false,
+        );
         attributes
     }
 
-    fn add(&mut self, path: String, attribute: &Attribute, in_sensitive: bool) -> AttributeId {
+    fn add(
+        &mut self,
+        name: &str,
+        path: String,
+        attribute: &Attribute,
+        in_sensitive: bool,
+    ) -> AttributeId {
         let id = self.0.len();
         let sensitive = in_sensitive || attribute.sensitive;
         let kind = with_fields(&attribute.kind, Fields::new());
+        let mut listed: Vec<_> = attribute.one_of.iter().map(Value::from).collect();
+        listed.sort_by(Value::key_order);
         self.0.push(Entry {
+            name: name.to_owned(),
+            end: id,
+            listed,
             path: path.clone(),
             ty: type_of(&kind, id),
             declared: Attribute { kind, ..attribute.clone() },
@@ -55,9 +82,10 @@ impl Attributes {
             sensitive,
         });
         for (name, field) in attribute.kind.fields().into_iter().flatten() {
-            let field = self.add(dotted(&path, name), field, sensitive);
+            let field = self.add(name, dotted(&path, name), field, sensitive);
             self.0[id].fields.insert(name.clone(), field);
         }
+        self.0[id].end = self.0.len();
         id
     }
 
@@ -67,12 +95,14 @@ impl Attributes {
 
     /// The fields of `object` that are `read`, each with only those of its own fields that are.
     pub fn schema(&self, object: AttributeId, read: &BTreeSet<AttributeId>) -> Fields {
-        let field = |(name, id): (&String, &AttributeId)| {
-            let declared = &self.get(*id).declared;
+        let field = |id: &AttributeId| {
+            let Entry { name, declared, .. } = self.get(*id);
             let kind = with_fields(&declared.kind, self.schema(*id, read));
             (name.clone(), Attribute { kind, ..declared.clone() })
         };
-        self.get(object).fields.iter().filter(|(_, id)| read.contains(id)).map(field).collect()
+        let Entry { fields, end, .. } = self.get(object);
+        let is_own = |id: &&AttributeId| fields.get(&self.get(**id).name) == Some(id);
+        read.range(object + 1..*end).filter(is_own).map(field).collect()
     }
 }
 

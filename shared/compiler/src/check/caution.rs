@@ -6,11 +6,13 @@ use writ_bundle::Value;
 
 use super::checker::Checker;
 use super::known::Known;
-use crate::diagnostic::quoted;
+use crate::diagnostic::{clip_message, quoted};
 use crate::parse::{Problem, Span};
 
 /// Of one expression. A generated list may have thousands of items with one fault.
 const MAX_CAUTIONS: usize = 100;
+/// For keeping it, and for finding its place in its expression.
+const STEPS_PER_CAUTION: usize = 1000;
 
 /// Its message is `subject` and then `claim`.
 #[derive(Clone, Debug)]
@@ -33,6 +35,12 @@ impl From<Caution> for Problem {
 }
 
 impl Checker<'_> {
+    /// Whether to look at all of one more constant for something to warn of.
+    pub fn can_weigh(&self, known: &Known) -> bool {
+        self.cautions.len() < MAX_CAUTIONS
+            && self.scope.advice.spend(self.scope.sizes.of(&known.value).steps())
+    }
+
     /// Of a constant that the part at `span` is, or holds.
     pub fn caution(
         &mut self,
@@ -41,8 +49,9 @@ impl Checker<'_> {
         claim: String,
         help: impl Into<String>,
     ) -> Option<&mut Caution> {
-        (self.cautions.len() < MAX_CAUTIONS).then_some(())?;
         let config = &self.scope.config_value;
+        let steps = STEPS_PER_CAUTION + self.scope.sizes.of(config).steps() / 8;
+        (self.can_weigh(known) && self.scope.advice.spend(steps)).then_some(())?;
         let in_config = match &known.holder {
             Some((holder, index)) => path_to(holder, config).map(|mut path| {
                 path.push(step_name(holder, *index));
@@ -51,7 +60,8 @@ impl Checker<'_> {
             None => path_to(&known.value, config),
         };
         let (span, subject) = (span.clone(), quoted(&known.value.to_string()));
-        let help = help.into();
+        let mut help = help.into();
+        clip_message(&mut help);
         self.cautions.push(Caution { span, subject, claim, help, in_config, unless_spelt: None });
         self.cautions.last_mut()
     }

@@ -4,12 +4,14 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use writ_bundle::Value;
 use writ_bundle::abi::Function;
+use writ_bundle::{MAX_BUNDLE_BYTES, Value};
 
 use super::escapes::{Escapes, escapes_in};
 use super::known::Known;
+use super::scope::{MAX_STEPS, STEPS_TO_KEEP};
 use super::{AttributeId, Caution, Expr, Op, Scope, Site, Type, Uses, VariableId};
+use crate::diagnostic::clip_message;
 use crate::parse::{Node, Problem, Span, Syntax, parse};
 
 /// A list or map that is nested deeper has elements of type `dyn`.
@@ -17,6 +19,12 @@ const MAX_TYPE_DEPTH: usize = 64;
 /// A chain is cut into pieces of this depth, however long it is.
 const MAX_CHAIN_DEPTH: usize = 8;
 const MAX_SITE_CHARS: usize = 80;
+/// Of one expression. Finding the place of each takes a pass over its text.
+const MAX_PROBLEMS: usize = 100;
+/// Whatever goes through a constant does so by recursion.
+const MAX_CONSTANT_DEPTH: usize = 2000;
+/// Of one action's rules, and of all `computed`. They are all in memory at once.
+pub const MAX_TERMS: usize = 1_000_000;
 
 /// What an expression is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -58,9 +66,27 @@ pub fn check(scope: &Scope, text: &str, goal: Goal) -> (Checked, Vec<Problem>) {
     if goal == Goal::Output {
         checker.read_whole(&expr.ty);
     }
-    let Checker { uses, problems, cautions, escapes, uses_unsound, .. } = checker;
+    let Checker { uses, mut problems, cautions, escapes, uses_unsound, .. } = checker;
+    let kept = if goal == Goal::Computed { STEPS_TO_KEEP / 2 } else { 1 };
+    if !scope.steps.spend(uses.len() * kept) {
+        problems = vec![too_many_steps()];
+    }
     let is_sound = problems.is_empty() && !uses_unsound;
     (Checked { expr, uses, is_sound, cautions, escapes }, problems)
+}
+
+pub fn too_many_terms(what: &str) -> Problem {
+    Problem::new(0..0, format!("{what} have more than {MAX_TERMS} terms, which is the limit"))
+        .help("move long chains of comparisons to lists in `config`")
+}
+
+pub fn too_many_steps() -> Problem {
+    let limit = MAX_STEPS / 1_000_000;
+    let message = format!("checking this world takes more than {limit} million steps, the limit");
+    Problem::new(0..0, message).help(
+        "many expressions each go through a large constant or a whole object; give the shared \
+         part a name under `computed`, or split the world",
+    )
 }
 
 pub(super) struct Checker<'a> {
@@ -97,6 +123,7 @@ impl Checker<'_> {
     pub fn check(&mut self, node: &Node) -> Expr {
         let span = node.span.clone();
         match &node.syntax {
+            _ if self.scope.is_exhausted() => Expr::error(span),
             Syntax::Literal(value) => Expr::constant(value.clone(), span),
             Syntax::Name(_) => self.path(node, &[]),
             Syntax::Path(first, steps) => self.path(first, steps),
@@ -124,9 +151,16 @@ impl Checker<'_> {
         nodes.iter().map(|node| self.check(node)).collect()
     }
 
-    pub fn report(&mut self, problem: Problem) -> Expr {
+    pub fn report(&mut self, mut problem: Problem) -> Expr {
         let stand_in = Expr::error(problem.span.clone());
-        self.problems.push(problem);
+        if self.problems.len() < MAX_PROBLEMS {
+            problem.help.iter_mut().chain([&mut problem.message]).for_each(clip_message);
+            self.problems.push(problem);
+        } else if self.problems.len() == MAX_PROBLEMS {
+            let message =
+                format!("only the first {MAX_PROBLEMS} errors of an expression are shown");
+            self.problems.push(Problem::new(problem.span, message));
+        }
         stand_in
     }
 
@@ -147,10 +181,46 @@ impl Checker<'_> {
         self.variables_made
     }
 
+    /// As [`Type::join`], and paid for.
+    pub fn join(&self, a: &Type, b: &Type) -> Option<Type> {
+        if a.is_same(b) {
+            return Some(a.clone());
+        } else if !self.scope.steps.spend(a.join_steps(b)) {
+            return Some(Type::Error);
+        }
+        let joined = a.join(b)?;
+        if !joined.is_same(a) && !joined.is_same(b) {
+            self.scope.steps.spend(a.weight().min(b.weight()) * STEPS_TO_KEEP);
+        }
+        Some(joined)
+    }
+
+    /// As [`Type::common`], and paid for.
+    pub fn common<'t>(&self, types: impl IntoIterator<Item = &'t Type>) -> Type {
+        types
+            .into_iter()
+            .fold(Type::Unknown, |all, next| self.join(&all, next).unwrap_or(Type::Dyn))
+    }
+
+    /// A list or map of constants, unless no bundle could hold it.
+    fn folded(&mut self, value: Value, ty: Type, span: Span) -> Expr {
+        let size = self.scope.sizes.of(&value);
+        let message = if size.bytes > MAX_BUNDLE_BYTES {
+            let limit = MAX_BUNDLE_BYTES >> 20;
+            format!("written out, this constant is larger than {limit} MiB, the limit for a bundle")
+        } else if size.depth > MAX_CONSTANT_DEPTH {
+            format!("this constant is nested deeper than the limit of {MAX_CONSTANT_DEPTH}")
+        } else {
+            return Expr::new(Op::Constant(value), ty, span);
+        };
+        let help = "a list or map holds a copy of each `computed` or `config` entry that it names";
+        self.report(Problem::new(span, message).help(help))
+    }
+
     /// The type of the elements of a list or map that holds these.
     pub fn element_type(&mut self, elements: &[Expr]) -> Type {
         let types = || elements.iter().map(|element| &element.ty);
-        let common = Type::common(types());
+        let common = self.common(types());
         let common = if common.innermost().1 < MAX_TYPE_DEPTH { common } else { Type::Dyn };
         self.merge(types(), &common);
         common
@@ -212,7 +282,7 @@ impl Checker<'_> {
         let results = || arms.iter().map(|(_, then)| then).chain([&last]);
         let mut ty = Type::Unknown;
         for result in results() {
-            let Some(joined) = ty.join(&result.ty) else {
+            let Some(joined) = self.join(&ty, &result.ty) else {
                 let message = format!("this branch is {}, but the one before is {ty}", result.ty);
                 let help = self.conversion_help(result, &ty);
                 return self.report(Problem::new(result.span.clone(), message).maybe_help(help));
@@ -227,7 +297,10 @@ impl Checker<'_> {
         let ty = Type::list(self.element_type(&items));
         let constants: Option<Arc<[Value]>> =
             items.iter().map(|item| item.as_constant().cloned()).collect();
-        Expr::new(constants.map_or(Op::List(items), |all| Op::Constant(Value::List(all))), ty, span)
+        match constants {
+            Some(all) => self.folded(Value::List(all), ty, span),
+            None => Expr::new(Op::List(items), ty, span),
+        }
     }
 
     fn map(&mut self, entries: &[(Node, Node)], span: Span) -> Expr {
@@ -240,7 +313,7 @@ impl Checker<'_> {
         };
         let constants: Option<Vec<_>> = keys.iter().zip(&values).map(constant).collect();
         match constants.map(Value::map) {
-            Some(Some(map)) => return Expr::new(Op::Constant(map), ty, span),
+            Some(Some(map)) => return self.folded(map, ty, span),
             Some(None) if self.goal != Goal::Evaluation => {
                 return self.report(Problem::new(span, "this map has the same key twice"));
             }

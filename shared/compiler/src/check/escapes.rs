@@ -7,10 +7,12 @@ use writ_bundle::Value;
 use writ_bundle::abi::Function;
 
 use super::checker::Checker;
-use super::known::{Known, searched};
+use super::known::Known;
 use super::{Expr, Op, Type};
 use crate::parse::{Span, string_literals};
 
+/// How many constants one pattern is traced to.
+const MAX_GATHERED: usize = 2_000_000;
 const SPECIAL_IN_PATTERNS: &str = r"\.+*?()|[]{}^$";
 const TAKEN_BY_YAML: &str = "the double quotes of YAML and JSON take escapes first; write the \
      backslash twice there, or use single quotes in YAML";
@@ -118,18 +120,27 @@ impl Checker<'_> {
         let (mut values, mut seen) = (Vec::new(), BTreeSet::new());
         // The variables inside a `computed` are not those of this expression.
         let mut waiting = vec![(expr, true)];
+        let advice = &self.scope.advice;
         while let Some((expr, is_own)) = waiting.pop() {
+            if values.len() > MAX_GATHERED {
+                advice.spend(usize::MAX);
+            }
+            if !advice.spend(1) {
+                return BTreeSet::new();
+            }
             match &expr.op {
                 _ if expr.ty == Type::Bool => {}
                 Op::Constant(value) => values.push(value.clone()),
                 Op::Variable(id) if is_own => {
                     for variable in self.variables.iter().filter(|variable| variable.id == *id) {
-                        let members = searched(variable.containers.as_deref().unwrap_or_default());
-                        values.extend(members.into_iter().map(|member| member.value));
+                        let members =
+                            variable.containers.as_ref().and_then(|_| self.traced_values(expr));
+                        values.extend(members.into_iter().flatten().map(|member| member.value));
+                        advice.spend(variable.doubtful.len());
                         values.extend(variable.doubtful.iter().cloned().map(Value::String));
                     }
                 }
-                Op::Call(Function::Index, arguments, _) => match self.known_values(expr) {
+                Op::Call(Function::Index, arguments, _) => match self.traced_values(expr) {
                     Some(picked) if is_own => values.extend(picked.into_iter().map(|it| it.value)),
                     _ => waiting.push((&arguments[0], is_own)),
                 },
@@ -145,6 +156,7 @@ impl Checker<'_> {
             }
         }
         let mut texts = BTreeSet::new();
+        values.retain(|value| advice.spend(self.scope.sizes.of(value).steps()));
         while let Some(value) = values.pop() {
             match value {
                 Value::List(items) => values.extend(items.iter().cloned()),

@@ -22,6 +22,8 @@ pub struct Expr {
     pub origin: Option<AttributeId>,
     pub can_fail: bool,
     pub depth: usize,
+    /// How many expressions it is made of, itself included. A constant is one, however large.
+    pub terms: usize,
 }
 
 #[derive(Debug)]
@@ -92,7 +94,8 @@ impl Expr {
             matches!(op, Op::Field(.., Some(_)) | Op::Narrow(..) | Op::Call(.., Some(_)));
         let can_fail = fails_itself || children.iter().any(|child| child.can_fail);
         let depth = 1 + children.iter().map(|child| child.depth).max().unwrap_or(0);
-        Self { op, ty, span, origin: None, can_fail, depth }
+        let terms = 1 + children.iter().map(|child| child.terms).sum::<usize>();
+        Self { op, ty, span, origin: None, can_fail, depth, terms }
     }
 
     pub fn constant(value: Value, span: Span) -> Self {

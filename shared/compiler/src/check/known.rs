@@ -9,6 +9,8 @@ use super::{Expr, Loop, LoopKind, Op, Type, VariableId};
 /// An expression that takes more steps than this, or joins more text, counts as unknown.
 const MAX_STEPS: usize = 256;
 const MAX_JOINED_BYTES: usize = 256 << 10;
+/// One search holds all that it finds, so past this many it counts as having used every step.
+const MAX_FOUND: usize = 2_000_000;
 
 #[derive(Clone, Debug)]
 pub struct Known {
@@ -40,7 +42,7 @@ impl Known {
     fn pick(&self, key: Option<&Value>) -> Vec<Self> {
         let picked = match (&self.value, key) {
             (Value::Map(entries), Some(key)) => {
-                let index = entries.iter().position(|(other, _)| other == key);
+                let index = entries.binary_search_by(|(other, _)| other.key_order(key)).ok();
                 index.map(|index| self.member(index, &entries[index].1))
             }
             (Value::List(items), Some(Value::Int(index))) => usize::try_from(*index)
@@ -52,9 +54,12 @@ impl Known {
     }
 }
 
-/// What `in` looks among and a macro goes through: the items of lists, and the keys of maps.
-pub fn searched(containers: &[Known]) -> Vec<Known> {
-    containers.iter().flat_map(|container| container.members(|(key, _)| key)).collect()
+pub fn member_count(value: &Value) -> usize {
+    match value {
+        Value::List(items) => items.len(),
+        Value::Map(entries) => entries.len(),
+        _ => 0,
+    }
 }
 
 impl Checker<'_> {
@@ -81,14 +86,19 @@ impl Checker<'_> {
 
     /// The values of the maps that the expression can be, for warnings alone.
     pub fn traced_entries(&self, expr: &Expr) -> Option<Vec<Known>> {
-        Some(self.traced_values(expr)?.iter().flat_map(|map| map.pick(None)).collect())
+        let mut search = Search::new(self, true);
+        let maps = search.values(expr)?;
+        search.picked(&maps, None)
     }
 }
 
 struct Search<'a> {
     checker: &'a Checker<'a>,
     steps: usize,
-    through_macros: bool,
+    /// How many values it has taken out of lists and maps.
+    found: usize,
+    /// It is for a warning, so it may go through macros.
+    is_advice: bool,
     /// The variables that the search itself has passed, the innermost last.
     bound: Vec<(VariableId, Bound)>,
 }
@@ -101,8 +111,8 @@ enum Bound {
 }
 
 impl<'a> Search<'a> {
-    fn new(checker: &'a Checker<'a>, through_macros: bool) -> Self {
-        Self { checker, steps: 0, through_macros, bound: Vec::new() }
+    fn new(checker: &'a Checker<'a>, is_advice: bool) -> Self {
+        Self { checker, steps: 0, found: 0, is_advice, bound: Vec::new() }
     }
 
     fn bound(&self, id: VariableId) -> Option<&Bound> {
@@ -121,6 +131,34 @@ impl<'a> Search<'a> {
         (self.steps <= MAX_STEPS).then_some(())
     }
 
+    fn pay(&mut self, values: usize) -> Option<()> {
+        self.found += values;
+        let steps = if self.found > MAX_FOUND { usize::MAX } else { values };
+        let scope = self.checker.scope;
+        let paid =
+            if self.is_advice { scope.advice.spend(steps) } else { scope.steps.spend(steps) };
+        paid.then_some(())
+    }
+
+    /// What `in` looks among and a macro goes through: the items of lists, and the keys of maps.
+    fn searched(&mut self, containers: &[Known]) -> Option<Vec<Known>> {
+        self.pay(containers.iter().map(|it| 1 + member_count(&it.value)).sum())?;
+        Some(containers.iter().flat_map(|container| container.members(|(key, _)| key)).collect())
+    }
+
+    fn picked(&mut self, owners: &[Known], key: Option<&Value>) -> Option<Vec<Known>> {
+        let count = |owner: &Known| match (&owner.value, key) {
+            (Value::Map(_), Some(_)) | (_, Some(Value::Int(_))) => 1,
+            (value, _) => 1 + member_count(value),
+        };
+        self.pay(owners.iter().map(count).sum())?;
+        Some(owners.iter().flat_map(|owner| owner.pick(key)).collect())
+    }
+
+    fn copied(&mut self, values: Vec<Known>) -> Option<Vec<Known>> {
+        self.pay(values.len()).map(|()| values)
+    }
+
     /// The expressions that this one stands for, if it only passes one of them on.
     fn passed_on(&self, expr: &'a Expr) -> Option<Vec<&'a Expr>> {
         Some(match &expr.op {
@@ -128,30 +166,43 @@ impl<'a> Search<'a> {
             Op::Computed(index) => {
                 vec![&self.checker.scope.computed[*index].checked.as_ref()?.expr]
             }
-            Op::Choice(arms, last) => arms.iter().map(|(_, then)| then).chain([&**last]).collect(),
+            Op::Choice(arms, last) if arms.len() < MAX_STEPS => {
+                arms.iter().map(|(_, then)| then).chain([&**last]).collect()
+            }
             _ => return None,
         })
     }
 
     fn values(&mut self, expr: &'a Expr) -> Option<Vec<Known>> {
         self.step()?;
+        self.pay(1)?;
         match &expr.op {
             Op::Constant(value) => Some(vec![Known::alone(value.clone())]),
             Op::Variable(id) if let Some(bound) = self.bound(*id) => match bound {
-                Bound::OneOf(values) => Some(values.clone()),
+                Bound::OneOf(values) => self.copied(values.clone()),
                 Bound::Holding(_) => None,
             },
             Op::Variable(id) => {
                 let variable = self.checker.variables.iter().find(|variable| variable.id == *id)?;
-                let traced = || variable.traced.clone().filter(|_| self.through_macros);
-                variable.containers.as_deref().map(searched).or_else(traced)
+                match (&variable.containers, &variable.traced) {
+                    (Some(containers), _) => self.searched(containers),
+                    (_, Some(traced)) if self.is_advice => self.copied(traced.clone()),
+                    _ => None,
+                }
             }
             Op::Call(Function::Index, arguments, _) => {
                 let (owners, key) = (self.values(&arguments[0])?, arguments[1].as_constant());
-                Some(owners.iter().flat_map(|owner| owner.pick(key)).collect())
+                self.picked(&owners, key)
             }
             Op::Call(Function::Add, operands, _) if expr.ty == Type::String => {
-                joined(&self.values(&operands[0])?, &self.values(&operands[1])?)
+                let (starts, ends) = (self.values(&operands[0])?, self.values(&operands[1])?);
+                let texts = joined(&starts, &ends);
+                let bytes =
+                    |it: &Known| if let Value::String(text) = &it.value { text.len() } else { 0 };
+                let made = |texts: &Vec<Known>| texts.iter().map(|it| 1 + bytes(it) / 64).sum();
+                let tried = starts.len().saturating_mul(ends.len()).min(MAX_JOINED_BYTES);
+                self.pay(texts.as_ref().map_or(tried, made))?;
+                texts
             }
             _ => self.all(self.passed_on(expr)?, Self::values),
         }
@@ -176,21 +227,25 @@ impl<'a> Search<'a> {
                 self.all(parts.iter().collect(), Self::items)
             }
             (Op::Loop(each), ..) => self.collected(each),
-            (Op::Let(id, links, last), ..) => {
+            (Op::Let(id, links, last), ..) if links.len() < MAX_STEPS => {
                 links.iter().chain([&**last]).fold(None, |before, link| {
                     self.within(*id, Bound::Holding(before), |search| search.items(link))
                 })
             }
             (Op::Variable(id), ..) if let Some(Bound::Holding(items)) = self.bound(*id) => {
-                items.clone()
+                self.copied(items.clone()?)
             }
             (.., Some(parts)) => self.all(parts, Self::items),
-            _ => Some(searched(&self.values(expr)?)),
+            _ => {
+                let containers = self.values(expr)?;
+                self.searched(&containers)
+            }
         }
     }
 
     fn collected(&mut self, each: &'a Loop) -> Option<Vec<Known>> {
         let LoopKind::Collect(item) = &each.kind else { return None };
+        self.pay(each.condition.terms)?;
         // Whoever filters by type knows that the list is mixed.
         (!asks_for_a_type(&each.condition)).then_some(())?;
         let mut items = self.items(&each.list)?;

@@ -6,28 +6,30 @@ use writ_bundle::{Value, time};
 use writ_sandbox::{is_built_in_time_zone, is_time_zone};
 
 use super::checker::{Checker, Goal};
-use super::known::Known;
-use super::suggest::did_you_mean;
+use super::known::{Known, member_count};
+use super::suggest::{MAX_LISTED_NAMES, did_you_mean};
 use super::{Expr, Op, Type};
 use crate::parse::{Problem, Span};
 
 impl Checker<'_> {
     pub fn check_listed(&mut self, value: &Expr, literal: &Value, span: &Span) {
         let Some(attribute) = value.origin.map(|id| self.scope.attributes.get(id)) else { return };
-        let listed = &attribute.declared.one_of;
         // What is sought in a map is a key, and the `enum` is of its values.
         let element = if let Type::List(item) = &value.ty { item } else { &value.ty };
         let applies = element.is_plain() && element.can_equal(&Type::of(literal));
-        if !applies || listed.is_empty() || listed.iter().any(|one| Value::from(one) == *literal) {
+        if !applies || attribute.lists(literal) {
             return;
         }
-        let names: Vec<_> = listed
-            .iter()
-            .map(|one| one.as_str().map_or_else(|| one.to_string(), Into::into))
-            .collect();
+        let listed = &attribute.declared.one_of;
+        // Numbers are not guessed at, but a few are listed.
+        let numbers = listed.iter().take(MAX_LISTED_NAMES + 1).filter(|one| !one.is_string());
+        let numbers: Vec<_> = numbers.map(ToString::to_string).collect();
+        let names =
+            listed.iter().map_while(|one| one.as_str()).chain(numbers.iter().map(|it| &**it));
         let text = if let Value::String(text) = literal { text } else { "" };
-        let help = did_you_mean(text, &names.iter().map(String::as_str).collect::<Vec<_>>());
-        let message = format!("{} is not in the enum of `{}`", self.source(span), attribute.path);
+        let help = did_you_mean(text, &self.scope.guesses.among(text, names));
+        let message =
+            format!("{} is not in the enum of `{:.1000}`", self.source(span), attribute.path);
         self.report(Problem::new(span.clone(), message).maybe_help(help));
     }
 
@@ -109,26 +111,27 @@ impl Checker<'_> {
             Op::Variable(id) => {
                 let variable = self.variables.iter().filter(|variable| variable.id == *id);
                 let ranges = variable.flat_map(|variable| &variable.ranges);
-                ranges.flat_map(|range| members(range, |(key, _)| key)).collect()
+                ranges.flat_map(|range| self.members(range, |(key, _)| key)).collect()
             }
             Op::Call(Function::Index, arguments, _) => {
                 let pick = |owner: &Value| match (owner, arguments[1].as_constant()) {
                     (Value::Map(_), Some(key)) => owner.get(key).cloned().into_iter().collect(),
                     (_, Some(_)) => Vec::new(),
-                    (_, None) => members(owner, |(_, value)| value),
+                    (_, None) => self.members(owner, |(_, value)| value),
                 };
                 self.possible_values(&arguments[0]).iter().flat_map(pick).collect()
             }
             _ => Vec::new(),
         }
     }
-}
 
-/// The items of a list, or one `side` of each entry of a map.
-fn members(container: &Value, side: fn(&(Value, Value)) -> &Value) -> Vec<Value> {
-    match container {
-        Value::List(items) => items.to_vec(),
-        Value::Map(entries) => entries.iter().map(side).cloned().collect(),
-        _ => Vec::new(),
+    /// The items of a list, or one `side` of each entry of a map.
+    fn members(&self, container: &Value, side: fn(&(Value, Value)) -> &Value) -> Vec<Value> {
+        match container {
+            _ if !self.scope.steps.spend(1 + member_count(container)) => Vec::new(),
+            Value::List(items) => items.to_vec(),
+            Value::Map(entries) => entries.iter().map(side).cloned().collect(),
+            _ => Vec::new(),
+        }
     }
 }

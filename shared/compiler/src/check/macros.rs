@@ -4,6 +4,7 @@ use writ_bundle::Value;
 use writ_bundle::abi::Function;
 
 use super::checker::{Checker, Variable};
+use super::scope::STEPS_TO_KEEP;
 use super::{Expr, Loop, LoopKind, Op, Type};
 use crate::parse::{Node, Problem, Span, Syntax};
 
@@ -37,6 +38,10 @@ impl Checker<'_> {
             Some(_) => Default::default(),
             None => (self.traced_items(&owner), self.doubtful_texts(&owner)),
         };
+        // They are held while the macros inside this one are checked.
+        let held = ranges.len() + containers.as_ref().map_or(0, Vec::len);
+        self.scope.steps.spend(held * STEPS_TO_KEEP);
+        let traced = traced.filter(|all| self.scope.advice.spend(all.len() * STEPS_TO_KEEP / 2));
         let (list, ty) = self.range(owner, name);
         let (id, origin) = (self.new_variable(), list.origin);
         let item = Expr::new(Op::Variable(id), ty.clone(), variable.span.clone());

@@ -19,6 +19,7 @@ mod operators;
 mod patterns;
 mod reads;
 mod scope;
+mod size;
 mod suggest;
 mod types;
 mod unmatched;
@@ -26,22 +27,9 @@ mod uses;
 
 pub(crate) use attributes::{AttributeId, Attributes};
 pub(crate) use caution::Caution;
-pub(crate) use checker::{Checked, Goal};
+pub(crate) use checker::{Checked, Goal, MAX_TERMS, too_many_steps, too_many_terms};
 pub(crate) use expr::{Expr, Loop, LoopKind, NamePart, Op, Site, VariableId};
 pub use scope::Scope;
-pub(crate) use suggest::closest;
+pub(crate) use suggest::{Guesses, closest};
 pub(crate) use types::Type;
 pub(crate) use uses::Uses;
-
-/// The deepest expression that the parser lets through needs more stack than some threads have.
-const STACK_BYTES: usize = 64 << 20;
-
-/// Runs `work` on a thread with that much, or here if there is no thread to be had.
-pub(crate) fn on_deep_stack<T: Send>(work: impl Fn() -> T + Sync) -> T {
-    std::thread::scope(|scope| {
-        match std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, &work) {
-            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-            Err(_) => work(),
-        }
-    })
-}

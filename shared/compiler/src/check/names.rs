@@ -81,7 +81,11 @@ impl Checker<'_> {
         let scope = self.scope;
         match field {
             Some(field) => self.uses.config.extend([field.into()]),
-            None => self.uses.config.extend(scope.config.keys().map(|name| name.as_str().into())),
+            None => {
+                let names =
+                    scope.config.keys().take_while(|it| scope.steps.spend(4 + it.len() / 4));
+                self.uses.config.extend(names.map(|name| name.as_str().into()));
+            }
         }
         Expr::new(Op::Constant(scope.config_value.clone()), scope.config_type.clone(), span)
     }
@@ -99,6 +103,9 @@ impl Checker<'_> {
         };
         self.uses.sensitive |= checked.uses.sensitive;
         for (text, misread) in &checked.escapes {
+            if !self.scope.advice.spend(64 + text.len()) {
+                break;
+            }
             let mut misread = misread.clone();
             misread.iter_mut().for_each(|misread| misread.span = span.clone());
             self.escapes.entry(text.clone()).or_insert(misread);
@@ -129,7 +136,7 @@ impl Checker<'_> {
         step: &Step,
         known: impl IntoIterator<Item = &'k str>,
     ) -> Expr {
-        let known: Vec<_> = known.into_iter().collect();
+        let known = self.scope.guesses.among(name, known);
         // The parser has cut `context.http.method` at its dot, and `context.x-id` at its dash.
         let written = &self.text[step.span.start..];
         let whole = known.iter().filter(|it| it.len() > name.len() && written.starts_with(**it));
@@ -141,7 +148,7 @@ impl Checker<'_> {
             }),
             _ => did_you_mean(name, &known),
         };
-        let message = format!("`{owner}` has no field {name:?}").replace('"', "`");
+        let message = format!("`{owner:.1000}` has no field {name:?}").replace('"', "`");
         self.report(Problem::new(step.span.clone(), message).maybe_help(help))
     }
 
@@ -151,7 +158,7 @@ impl Checker<'_> {
         let has = [
             scope.attributes.get(Attributes::ROOT).fields.contains_key(name),
             scope.config.contains_key(name),
-            scope.computed.iter().any(|computed| computed.name == name),
+            scope.computed.binary_search_by(|computed| computed.name.as_str().cmp(name)).is_ok(),
             REQUEST_FIELDS.contains(&name),
         ];
         ROOTS.into_iter().zip(has).find_map(|(root, has)| has.then_some(root))

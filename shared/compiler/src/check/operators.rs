@@ -34,7 +34,7 @@ impl Checker<'_> {
             (Operator::NotEqual, ..) => self.equal(left, right, span).negated(),
             (Operator::In, ..) => self.membership(left, right, span),
             (Operator::Add, Type::List(_), Type::List(_)) => {
-                let ty = Type::common([&left.ty, &right.ty]);
+                let ty = self.common([&left.ty, &right.ty]);
                 self.merge([&left.ty, &right.ty], &ty);
                 Expr::new(Op::Call(Function::Add, vec![left, right], None), ty, span)
             }

@@ -1,9 +1,12 @@
 //! Which attributes an expression reads. An action needs only those, so each is noted where it
 //! is named, and all of an object's only where it is used as a whole.
 
+use std::collections::HashSet;
+
 use writ_bundle::Value;
 
 use super::checker::Checker;
+use super::scope::STEPS_TO_KEEP;
 use super::{AttributeId, Expr, Type};
 
 impl Checker<'_> {
@@ -16,13 +19,17 @@ impl Checker<'_> {
     pub fn read_whole(&mut self, ty: &Type) {
         let attributes = &self.scope.attributes;
         match ty.innermost().0 {
-            Type::Object(object) => {
+            Type::Object(object)
+                if self.scope.steps.spend(attributes.get(*object).fields.len() * 4) =>
+            {
                 for field in attributes.get(*object).fields.values() {
                     self.read(*field);
                     self.read_whole(&attributes.get(*field).ty);
                 }
             }
-            Type::OneOf(types) => types.iter().for_each(|ty| self.read_whole(ty)),
+            Type::OneOf(types) if self.scope.steps.spend(types.len()) => {
+                types.iter().for_each(|ty| self.read_whole(ty))
+            }
             _ => {}
         }
     }
@@ -31,6 +38,7 @@ impl Checker<'_> {
     /// the value is a `dyn`.
     pub fn read_keys(&mut self, ty: &Type) -> Type {
         let mut items = Vec::new();
+        self.scope.steps.spend(ty.alternatives().len() * STEPS_TO_KEEP);
         for alternative in ty.alternatives() {
             match alternative {
                 Type::Object(_) => self.read_whole(alternative),
@@ -46,6 +54,9 @@ impl Checker<'_> {
     pub fn read_member(&mut self, owner: &Type, key: &Expr) -> Type {
         let (attributes, mut found) = (&self.scope.attributes, Vec::new());
         for alternative in owner.alternatives() {
+            if !self.scope.steps.spend(STEPS_TO_KEEP) {
+                break;
+            }
             match alternative {
                 Type::List(member) | Type::Map(_, member) => found.push(&**member),
                 Type::Object(object) if let Some(keys) = self.known_values(key) => {
@@ -65,22 +76,33 @@ impl Checker<'_> {
 
     /// Notes that values of these types are from now on known only by the type `common`.
     pub fn merge<'t>(&mut self, types: impl IntoIterator<Item = &'t Type>, common: &Type) {
-        for ty in types.into_iter().filter(|ty| !is_remembered(ty, common)) {
-            self.read_whole(ty);
+        let alternatives = common.innermost().0.alternatives();
+        if !self.scope.steps.spend(alternatives.len() * 8) {
+            return;
+        }
+        let kept = alternatives.iter().filter_map(Type::attribute_part).collect();
+        for ty in types {
+            // Only objects are read, and comparing large records takes time.
+            let own = ty.innermost().0.alternatives().len();
+            if own > 0 && self.scope.steps.spend(own) && !is_remembered(ty, common, &kept) {
+                self.read_whole(ty);
+            }
         }
     }
 }
 
-/// Whether `common` still tells of every object that a value of type `ty` may hold.
-fn is_remembered(ty: &Type, common: &Type) -> bool {
+/// Whether `common` still tells of every object that a value of type `ty` may hold. `kept` has
+/// the alternatives inside `common`.
+fn is_remembered(ty: &Type, common: &Type, kept: &HashSet<(AttributeId, usize)>) -> bool {
     match (ty, common) {
         _ if ty == common => true,
         (Type::List(ty), Type::List(common)) | (Type::Map(_, ty), Type::Map(_, common)) => {
-            is_remembered(ty, common)
+            is_remembered(ty, common, kept)
         }
-        (Type::Object(_) | Type::OneOf(_), Type::OneOf(kept)) => {
-            ty.alternatives().iter().all(|ty| kept.contains(ty))
-        }
+        (Type::Object(_) | Type::OneOf(_), Type::OneOf(_)) => ty
+            .alternatives()
+            .iter()
+            .all(|ty| ty.attribute_part().is_some_and(|it| kept.contains(&it))),
         _ => false,
     }
 }

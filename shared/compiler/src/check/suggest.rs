@@ -6,8 +6,9 @@ use writ_bundle::abi::Function;
 use super::builtins::Builtin;
 use super::checker::Checker;
 use super::{Expr, Type};
+use crate::allowance::Allowance;
 
-const MAX_LISTED_NAMES: usize = 8;
+pub const MAX_LISTED_NAMES: usize = 8;
 /// Measuring the distance between names takes the product of their lengths.
 const MAX_COMPARED_BYTES: usize = 128;
 
@@ -38,9 +39,23 @@ pub fn closest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Opti
     measured.filter(|(distance, _)| *distance <= allowed).min().map(|(_, other)| other)
 }
 
+/// Each guess looks at every declared name, so a world with thousands of both gets guesses only for
+/// its first mistakes.
+#[derive(Default)]
+pub struct Guesses(Allowance<30_000_000>);
+
+impl Guesses {
+    /// The names to guess among: all of them, or none once guessing has cost too much.
+    pub fn among<'a>(&self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Vec<&'a str> {
+        let cost = |other: &str| 32 + name.len().min(MAX_COMPARED_BYTES) * other.len();
+        let paid = known.into_iter().map(|other| self.0.spend(cost(other)).then_some(other));
+        paid.collect::<Option<_>>().unwrap_or_default()
+    }
+}
+
 /// The closest name, or all of them if they are few.
 pub fn did_you_mean(name: &str, known: &[&str]) -> Option<String> {
-    let quoted = |name: &&str| format!("`{}`", name.escape_debug());
+    let quoted = |name: &&str| format!("`{}`", crate::diagnostic::shortened(name).escape_debug());
     match closest(name, known.iter().copied()) {
         Some(similar) => Some(format!("did you mean {}?", quoted(&similar))),
         None if (1..=MAX_LISTED_NAMES).contains(&known.len()) => {

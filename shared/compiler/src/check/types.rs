@@ -1,6 +1,6 @@
 //! The types of expressions.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 use std::sync::Arc;
 
@@ -38,11 +38,19 @@ pub enum Type {
     Error,
 }
 
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Debug, Eq)]
 pub struct Record {
     pub fields: BTreeMap<Arc<str>, Type>,
     /// What all the fields have in common.
     pub value: Type,
+    weight: usize,
+}
+
+/// `value` follows from the fields. To compare it too would double the work at each level.
+impl PartialEq for Record {
+    fn eq(&self, other: &Self) -> bool {
+        self.weight == other.weight && self.fields == other.fields
+    }
 }
 
 impl Type {
@@ -56,13 +64,47 @@ impl Type {
 
     /// A `dyn` that may have any of these types. Each is that of an attribute, or of a part of one.
     pub fn one_of<'a>(types: impl IntoIterator<Item = &'a Self>) -> Self {
-        let mut kept = Vec::new();
+        let (mut kept, mut seen) = (Vec::new(), HashSet::new());
         for ty in types {
-            if matches!(ty.innermost(), (Self::Object(_), _)) && !kept.contains(ty) {
+            if ty.attribute_part().is_some_and(|part| seen.insert(part)) {
                 kept.push(ty.clone());
             }
         }
         if kept.is_empty() { Self::Dyn } else { Self::OneOf(kept.into()) }
+    }
+
+    /// What tells apart the types that [`Type::OneOf`] holds.
+    pub fn attribute_part(&self) -> Option<(AttributeId, usize)> {
+        let (Self::Object(object), depth) = self.innermost() else { return None };
+        Some((*object, depth))
+    }
+
+    /// How many fields and alternatives it has, at any depth.
+    pub fn weight(&self) -> usize {
+        match self.innermost().0 {
+            Self::Record(record) => record.weight,
+            Self::OneOf(types) => types.len(),
+            _ => 0,
+        }
+    }
+
+    /// About what it takes to compare or join the two.
+    pub fn join_steps(&self, other: &Self) -> usize {
+        match (self.innermost().0, other.innermost().0) {
+            (Self::OneOf(_), _) | (_, Self::OneOf(_)) => 8 * (self.weight() + other.weight()),
+            _ => self.weight().min(other.weight()),
+        }
+    }
+
+    /// Whether the two are equal, as far as shows without a look at any field.
+    pub fn is_same(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::List(a), Self::List(b)) => a.is_same(b),
+            (Self::Map(a, b), Self::Map(c, d)) => a.is_same(c) && b.is_same(d),
+            (Self::Record(a), Self::Record(b)) => Arc::ptr_eq(a, b),
+            (Self::OneOf(a), Self::OneOf(b)) => Arc::ptr_eq(a, b),
+            _ => self == other,
+        }
     }
 
     /// What an object or a [`Type::OneOf`] may be. It is empty for any other type.
@@ -75,7 +117,8 @@ impl Type {
     }
 
     fn record(fields: BTreeMap<Arc<str>, Self>) -> Self {
-        Self::Record(Record { value: Self::common(fields.values()), fields }.into())
+        let weight = fields.values().map(|field| 1 + field.weight()).sum();
+        Self::Record(Record { value: Self::common(fields.values()), fields, weight }.into())
     }
 
     /// Of a literal, or of a value from `config`.
@@ -92,7 +135,8 @@ impl Type {
             Value::Duration(_) => Self::Duration,
             Value::Type(_) => Self::Meta,
             Value::List(items) => {
-                Self::list(Self::common(&items.iter().map(Self::of).collect::<Vec<_>>()))
+                let join = |all: Self, item| all.join(&Self::of(item)).unwrap_or(Self::Dyn);
+                Self::list(items.iter().fold(Self::Unknown, join))
             }
             Value::Map(entries) => {
                 let field = |(key, value): &(Value, Value)| match key {

@@ -71,12 +71,15 @@ impl Checker<'_> {
 
     fn check_declared(&mut self, key: &Expr, object: AttributeId) {
         let object = self.scope.attributes.get(object);
-        let declared: Vec<_> = object.fields.keys().map(String::as_str).collect();
         for known in self.traced_values(key).unwrap_or_default() {
+            if !self.can_weigh(&known) {
+                break;
+            }
             let Value::String(name) = &known.value else { continue };
             if !object.fields.contains_key(&**name) {
-                let claim = format!("is not declared, so it is never in `{}`", object.path);
-                let help = match super::closest(name, declared.iter().copied()) {
+                let claim = format!("is not declared, so it is never in `{:.1000}`", object.path);
+                let declared = self.scope.guesses.among(name, object.fields.keys().map(|it| &**it));
+                let help = match super::closest(name, declared) {
                     Some(similar) => format!("did you mean `{similar}`?"),
                     None => "declare it, with `optional: true`".to_owned(),
                 };
@@ -101,6 +104,9 @@ impl Checker<'_> {
             return;
         }
         for known in constants(self, other).unwrap_or_default() {
+            if !self.can_weigh(&known) {
+                break;
+            }
             if let Some((fact, help)) = self.objection(target, &known.value) {
                 let source = self.source(&target.expr.span);
                 let claim = format!("can never match {}`{source}`: {fact}", target.part);
@@ -137,16 +143,15 @@ impl Checker<'_> {
 
     fn outside_limits(&self, target: &Target<'_>, value: &Value) -> Option<&'static str> {
         let origin = target.origin.filter(|_| target.ty.is_plain())?;
-        let declared = &self.scope.attributes.get(origin).declared;
+        let attribute = self.scope.attributes.get(origin);
+        let declared = &attribute.declared;
         let against = |bound: &Option<_>| value.compare(&Value::from(bound.as_ref()?));
         if against(&declared.min) == Some(Ordering::Less) {
             Some("it is below that attribute's `min`")
         } else if against(&declared.max) == Some(Ordering::Greater) {
             Some("it is above that attribute's `max`")
         } else {
-            let listed = &declared.one_of;
-            let fits = listed.is_empty() || listed.iter().any(|one| Value::from(one) == *value);
-            (!fits).then_some("it is not in that attribute's `enum`")
+            (!attribute.lists(value)).then_some("it is not in that attribute's `enum`")
         }
     }
 
@@ -161,6 +166,9 @@ impl Checker<'_> {
         for (index, argument) in arguments.iter().enumerate().filter(|(_, it)| it.ty == Type::Dyn) {
             let parameters = || overloads.iter().map(|(parameters, ..)| parameters[index]);
             for known in self.traced_values(argument).unwrap_or_default() {
+                if !self.can_weigh(&known) {
+                    break;
+                }
                 let ty = Type::of(&known.value);
                 if !parameters().any(|parameter| parameter.accepts(&ty)) {
                     let claim = format!("makes `{}` fail: its type is {ty}", self.source(span));

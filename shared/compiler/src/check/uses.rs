@@ -31,6 +31,11 @@ impl Uses {
         self.abi.unwrap_or(abi::FIRST)
     }
 
+    /// How many things it names.
+    pub fn len(&self) -> usize {
+        self.attributes.len() + self.config.len() + self.computed.len() + self.patterns.len()
+    }
+
     pub fn add(&mut self, other: &Self) {
         self.attributes.extend(&other.attributes);
         self.config.extend(other.config.iter().cloned());

@@ -58,6 +58,10 @@ impl Build {
 pub struct CompiledWorld(Build);
 
 impl CompiledWorld {
+    pub fn into_build(self) -> Build {
+        self.0
+    }
+
     pub(super) fn if_passed(build: Build) -> Result<Self, CompileError> {
         if build.passed() { Ok(Self(build)) } else { Err(CompileError::GatesFailed(build.into())) }
     }

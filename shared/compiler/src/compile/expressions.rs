@@ -2,6 +2,7 @@
 
 use writ_bundle::WorldId;
 
+use super::room::Room;
 use crate::check::{Caution, Scope};
 use crate::diagnostic::{Report, quoted};
 use crate::emit::{EmittedAction, Place, build_action};
@@ -24,19 +25,33 @@ pub(super) fn emit(world: &World, report: &mut Report<'_>) -> Vec<EmittedAction>
         return Vec::new();
     };
 
-    let mut emitted = Vec::new();
+    let (mut emitted, mut room) = (Vec::new(), Room::default());
     for source in world.actions.values() {
+        if scope.is_exhausted() || report.has_enough_errors() {
+            break;
+        }
         let problems = match build_action(&scope, &id, &source.action) {
-            Ok(action) => {
-                for (at, caution) in &action.cautions {
-                    warn(caution, expression_at(at, source), world, report);
+            Ok(mut action) => {
+                for (at, caution) in std::mem::take(&mut action.cautions) {
+                    warn(&caution, expression_at(&at, source), world, report);
+                }
+                if let Err((excess, help)) = room.take(&action) {
+                    let message =
+                        format!("with this action the bundles {excess}, the limit for a world");
+                    report.error(source.span, message).help(help);
+                    break;
                 }
                 emitted.push(action);
                 continue;
             }
             Err(problems) => problems,
         };
+        let is_too_large = problems.iter().any(|(at, _)| *at == Place::Action);
         for (at, mut problem) in problems {
+            if at == Place::Action {
+                report.error(source.span, problem.message).maybe_help(problem.help);
+                continue;
+            }
             let expression = expression_at(&at, source);
             if matches!(at, Place::Output { .. }) && expression.is_some_and(looks_like_text) {
                 problem.help = Some(TEXT_OUTPUT_HELP.to_owned());
@@ -47,12 +62,25 @@ pub(super) fn emit(world: &World, report: &mut Report<'_>) -> Vec<EmittedAction>
             // Passing over a fault is right only where its cause has been reported.
             report.error(source.span, "this action does not compile");
         }
+        // Each action that shares the cause would take as long to refuse.
+        if is_too_large {
+            break;
+        }
+    }
+    if let Some(first) = world.actions.values().next().filter(|_| scope.is_out_of_advice()) {
+        report
+            .warning(
+                first.span,
+                "this world is too large for every constant to be checked for slips",
+            )
+            .help("warnings of items that never match, and of escapes in patterns, may be missing");
     }
     emitted
 }
 
 fn expression_at<'s>(at: &Place, source: &'s ActionSource) -> Option<&'s Expression> {
     match at {
+        Place::Action => None,
         Place::When { rule } => source.rules[*rule].when.as_ref(),
         Place::Output { rule, name } => source.rules[*rule].outputs.get(name),
     }
@@ -73,7 +101,7 @@ fn place(
     world: &World,
     report: &mut Report<'_>,
 ) {
-    let Some(expression) = expression else { return };
+    let Some(expression) = expression.filter(|_| !report.has_enough_errors()) else { return };
     if !world.names.is_faulty_at(expression.text(), problem.span.end) {
         expression.report(problem, report);
     }

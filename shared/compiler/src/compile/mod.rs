@@ -2,6 +2,7 @@
 
 mod build;
 mod expressions;
+mod room;
 
 use writ_bundle::Bundle;
 
@@ -11,6 +12,7 @@ use crate::candidate::Candidate;
 use crate::diagnostic::{Diagnostics, Report, Severity};
 use crate::files::WorldSource;
 use crate::model::World;
+use crate::stack::contained;
 use crate::{gates, warnings};
 
 /// Compiles every action, with the candidates laid over the source, and runs the gates.
@@ -18,6 +20,10 @@ pub fn compile(
     source: &WorldSource,
     candidates: &[Candidate],
 ) -> Result<CompiledWorld, CompileError> {
+    contained(source, || build(source, candidates)).map_err(CompileError::Invalid)?
+}
+
+fn build(source: &WorldSource, candidates: &[Candidate]) -> Result<CompiledWorld, CompileError> {
     let mut report = Report::default();
     let Some(mut world) = World::read(source, &mut report) else {
         return Err(CompileError::Invalid(report.take(Severity::Error)));
@@ -49,8 +55,10 @@ pub fn compile(
 
 /// The bundles alone, for trying out a world whose tests may still fail.
 pub fn compile_without_gates(source: &WorldSource) -> Result<Vec<Bundle>, Diagnostics> {
-    let mut report = Report::default();
-    let emitted =
-        World::read(source, &mut report).map(|world| expressions::emit(&world, &mut report));
-    Ok(report.into_result(emitted)?.into_iter().map(|emitted| emitted.bundle).collect())
+    contained(source, || {
+        let mut report = Report::default();
+        let emitted =
+            World::read(source, &mut report).map(|world| expressions::emit(&world, &mut report));
+        Ok(report.into_result(emitted)?.into_iter().map(|emitted| emitted.bundle).collect())
+    })?
 }

@@ -8,7 +8,7 @@ use std::fmt;
 use serde::Serialize;
 
 pub(crate) use render::printable;
-pub(crate) use report::{Report, Span, quoted};
+pub(crate) use report::{MAX_ERRORS, Report, Span, clip_message, quoted, shortened};
 
 use crate::parse::Problem;
 

@@ -1,6 +1,12 @@
 //! Collects faults by byte offset, and turns them into lines and columns at the end.
 
 use super::{Diagnostic, Diagnostics, Excerpt, Severity};
+use crate::check::Guesses;
+
+/// How many of each severity are shown. An action of 10,000 rules may have a warning for each.
+pub(crate) const MAX_ERRORS: usize = 1000;
+const MAX_WARNINGS: usize = 20_000;
+const MAX_MESSAGE_BYTES: usize = 16 << 10;
 
 /// How many characters of a long line are shown before a fault, of it, and after it.
 const EXCERPT_CHARS: usize = 100;
@@ -18,18 +24,18 @@ pub(crate) struct Span {
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Finding {
     span: Span,
-    severity: Severity,
     message: String,
     help: Option<String>,
 }
 
 impl Finding {
     pub fn help(&mut self, help: impl Into<String>) {
-        self.help = Some(help.into());
+        self.maybe_help(Some(help.into()));
     }
 
     pub fn maybe_help(&mut self, help: Option<String>) {
         self.help = help;
+        self.help.iter_mut().for_each(clip_message);
     }
 }
 
@@ -37,8 +43,26 @@ impl Finding {
 #[derive(Default)]
 pub(crate) struct Report<'a> {
     files: Vec<(String, &'a str)>,
-    findings: Vec<Finding>,
+    /// By severity.
+    findings: [Vec<Finding>; 2],
     errors: usize,
+    /// More different errors have been found than are shown.
+    has_enough_errors: bool,
+    pub guesses: Guesses,
+}
+
+impl Severity {
+    fn most_shown(self) -> usize {
+        if self == Self::Error { MAX_ERRORS } else { MAX_WARNINGS }
+    }
+}
+
+/// Keeps the first that are shown, and one more to tell that there were more.
+fn keep_first(findings: &mut Vec<Finding>, severity: Severity) {
+    findings.sort();
+    // What an alias repeats, or several actions share, is found more than once.
+    findings.dedup();
+    findings.truncate(severity.most_shown() + 1);
 }
 
 impl<'a> Report<'a> {
@@ -62,10 +86,20 @@ impl<'a> Report<'a> {
         self.push(span, Severity::Warning, message.into())
     }
 
-    fn push(&mut self, span: Span, severity: Severity, message: String) -> &mut Finding {
-        let index = self.findings.len();
-        self.findings.push(Finding { span, severity, message, help: None });
-        &mut self.findings[index]
+    fn push(&mut self, span: Span, severity: Severity, mut message: String) -> &mut Finding {
+        let findings = &mut self.findings[severity as usize];
+        if findings.len() >= 2 * severity.most_shown() {
+            keep_first(findings, severity);
+            self.has_enough_errors |= severity == Severity::Error && findings.len() > MAX_ERRORS;
+        }
+        clip_message(&mut message);
+        let index = findings.len();
+        findings.push(Finding { span, message, help: None });
+        &mut findings[index]
+    }
+
+    pub fn has_enough_errors(&self) -> bool {
+        self.has_enough_errors
     }
 
     pub fn error_count(&self) -> usize {
@@ -80,11 +114,14 @@ impl<'a> Report<'a> {
     /// Removes the findings of one severity and places them. It passes over each file once,
     /// however many there are, since a generated world may be one line of megabytes.
     pub fn take(&mut self, severity: Severity) -> Diagnostics {
-        let mut findings: Vec<_> =
-            self.findings.extract_if(.., |finding| finding.severity == severity).collect();
-        findings.sort();
-        // What an alias repeats, or several actions share, is found more than once.
-        findings.dedup();
+        let mut findings = std::mem::take(&mut self.findings[severity as usize]);
+        keep_first(&mut findings, severity);
+        let limit = severity.most_shown();
+        if let Some(next) = findings.get_mut(limit) {
+            let what = if severity == Severity::Error { "errors" } else { "warnings" };
+            next.message = format!("there are more {what}; only {limit} are shown");
+            next.help = None;
+        }
         let mut diagnostics = Vec::with_capacity(findings.len());
         for in_file in findings.chunk_by(|a, b| a.span.file == b.span.file) {
             let (file, text) = &self.files[in_file[0].span.file];
@@ -135,5 +172,16 @@ fn clipped(mut characters: impl Iterator<Item = char>, limit: usize) -> String {
 
 /// An author's text in backticks, for a message.
 pub(crate) fn quoted(text: &str) -> String {
-    format!("`{}`", clipped(text.chars(), QUOTED_CHARS))
+    format!("`{}`", shortened(text))
+}
+
+pub(crate) fn shortened(text: &str) -> String {
+    clipped(text.chars(), QUOTED_CHARS)
+}
+
+/// A message may repeat a name or a value of any length, and there may be thousands of messages.
+pub(crate) fn clip_message(message: &mut String) {
+    if message.len() > MAX_MESSAGE_BYTES {
+        *message = format!("{}…", &message[..message.floor_char_boundary(MAX_MESSAGE_BYTES)]);
+    }
 }

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use writ_bundle::Value;
 use writ_bundle::abi::{Cell, Heap, Tag};
+use writ_bundle::{MAX_BUNDLE_BYTES, Value};
 
 #[derive(PartialEq, Eq, Hash)]
 enum Key {
@@ -14,6 +14,8 @@ enum Key {
     /// identifies it with no need to go through it again.
     Container(usize),
     Set(usize),
+    /// A string that has been looked up by its text already.
+    Seen(usize),
 }
 
 pub struct Constants {
@@ -32,6 +34,22 @@ impl Constants {
 
     /// The address of a cell that holds `value`.
     pub fn cell(&mut self, value: &Value) -> u32 {
+        let Value::String(text) = value else { return self.find_or_add(value) };
+        let key = Key::Seen(text.as_ptr().addr());
+        if let Some((Some(at), _)) = self.known.get(&key) {
+            return *at;
+        }
+        let at = self.find_or_add(value);
+        self.known.insert(key, (Some(at), value.clone()));
+        at
+    }
+
+    /// No bundle could hold the constants. Nothing more is added, so the module must not be used.
+    pub fn is_full(&self) -> bool {
+        self.image.len() > MAX_BUNDLE_BYTES
+    }
+
+    fn find_or_add(&mut self, value: &Value) -> u32 {
         let key = match value {
             Value::String(text) => Key::Text(Tag::String as u8, Arc::clone(text).into()),
             Value::Bytes(bytes) => Key::Text(Tag::Bytes as u8, Arc::clone(bytes)),
@@ -63,6 +81,9 @@ impl Constants {
         source: &Value,
         make: impl FnOnce() -> Option<Value>,
     ) -> Option<u32> {
+        if self.is_full() {
+            return None;
+        }
         let add = || (make().and_then(|value| append(&mut self.image, &value)), source.clone());
         self.known.entry(key).or_insert_with(add).0
     }

@@ -5,8 +5,9 @@ use writ_bundle::{Action, Aggregation, Rule, Status, Value, VerifiedBundle, Worl
 use writ_sandbox::{Input, Sandbox};
 
 use super::action::build;
-use crate::check::{Goal, Scope, on_deep_stack};
+use crate::check::{Goal, Scope};
 use crate::parse::{Problem, ProblemKind};
+use crate::stack::on_deep_stack;
 
 /// What `request.org`, `request.domain` and `request.action` are.
 const NAME: &str = "eval";

@@ -65,6 +65,10 @@ impl<'a> Unit<'a> {
         *self.sites.entry(site.clone()).or_insert(next)
     }
 
+    pub fn code_bytes(&self) -> usize {
+        self.definitions.iter().map(|it| it.code.len() + 2 * it.calls.len()).sum()
+    }
+
     pub fn define(&mut self, definition: Definition) -> Callee {
         self.definitions.push(definition);
         Callee::Own(self.definitions.len() as u32 - 1)

@@ -10,6 +10,8 @@ use crate::check::Expr;
 
 /// Compiling a function to native code takes more than linear time, so functions are kept small.
 const GROUP_BYTES: usize = 4096;
+/// Of one rule or `computed`, which is never split between functions.
+pub const MAX_PART_BYTES: usize = 384 << 10;
 /// The parameter of the entry and of each group.
 const EXPLAIN: Local = 0;
 
@@ -25,9 +27,17 @@ impl CheckedRule {
     }
 }
 
-pub fn emit(unit: &mut Unit<'_>, action: &Action, rules: &[CheckedRule]) {
-    for (slot, (_, expr)) in (0..).zip(unit.computed.clone()) {
-        computed(unit, slot, expr);
+/// A part whose code is over [`MAX_PART_BYTES`], by its index in the scope or the action.
+pub enum TooLong {
+    Computed(usize),
+    Rule(usize),
+}
+
+pub fn emit(unit: &mut Unit<'_>, action: &Action, rules: &[CheckedRule]) -> Result<(), TooLong> {
+    for (slot, (index, expr)) in (0..).zip(unit.computed.clone()) {
+        if computed(unit, slot, expr) > MAX_PART_BYTES {
+            return Err(TooLong::Computed(index));
+        }
     }
     let mut waiting = running_order(action, rules).into_iter().peekable();
     let mut groups = Vec::new();
@@ -35,7 +45,11 @@ pub fn emit(unit: &mut Unit<'_>, action: &Action, rules: &[CheckedRule]) {
         // A group returns 1 if the rules after it need not run.
         let mut body = Body::new(unit, Signature(&[ValType::I32], &[ValType::I32]));
         while let Some((index, is_final)) = waiting.next_if(|_| body.size() < GROUP_BYTES) {
+            let before = body.size();
             body.scoped(|body| rule(body, index, &rules[index], is_final));
+            if body.size() - before > MAX_PART_BYTES {
+                return Err(TooLong::Rule(index));
+            }
         }
         body.code().i32_const(0);
         groups.push(body.finish());
@@ -49,6 +63,7 @@ pub fn emit(unit: &mut Unit<'_>, action: &Action, rules: &[CheckedRule]) {
         }
     });
     entry.finish();
+    Ok(())
 }
 
 /// Each rule's index, and whether its match settles the verdict.
@@ -88,8 +103,8 @@ fn rule(body: &mut Body<'_, '_>, index: usize, rule: &CheckedRule, is_final: boo
     });
 }
 
-/// It runs when it is first needed, and at most once in a decision.
-fn computed(unit: &mut Unit<'_>, slot: u32, expr: &Expr) {
+/// It runs when it is first needed, and at most once in a decision. Gives the size of its code.
+fn computed(unit: &mut Unit<'_>, slot: u32, expr: &Expr) -> usize {
     let slot_at = unit.frame.slot(slot).unwrap_or_default();
     let mut body = Body::new(unit, Signature(&[], &[ValType::I32]));
     let result = body.local(ValType::I32);
@@ -102,5 +117,7 @@ fn computed(unit: &mut Unit<'_>, slot: u32, expr: &Expr) {
         body.call(Callee::Service(Service::Remember));
     });
     body.code().local_get(result);
+    let size = body.size();
     body.finish();
+    size
 }

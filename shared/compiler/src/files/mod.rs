@@ -23,6 +23,11 @@ use crate::diagnostic::Diagnostics;
 
 /// The most that a source file may hold, also after its aliases are expanded.
 pub(crate) const MAX_FILE_BYTES: usize = 8 << 20;
+/// The same for all the files of a world together.
+pub(crate) const MAX_WORLD_BYTES: usize = 64 << 20;
+const MAX_FILES: usize = 50_000;
+/// Reading ends after this many faulty files, since each may be as large as a file can be.
+const MAX_UNREADABLE: usize = 20;
 
 /// One file of a world.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -94,11 +99,26 @@ impl WorldSource {
             let listed = layout.files_in(part);
             paths.extend(listed.map_err(|error| unreadable(&layout.folder.join(part), &error))?);
         }
-        let (mut files, mut faults) = (Vec::new(), Vec::new());
+        let too_large = |excess: String| {
+            let message = format!("this world has more than {excess}, the limit for a world");
+            Diagnostics::of_file(path.display(), message, Some("split the world"))
+        };
+        if paths.len() > MAX_FILES {
+            return Err(too_large(format!("{MAX_FILES} files")));
+        }
+        let (mut files, mut faults, mut bytes) = (Vec::new(), Vec::new(), 0);
         for path in &paths {
             match SourceFile::read(path) {
-                Ok(file) => files.push(file),
+                Ok(file) => {
+                    bytes += file.text.len();
+                    files.push(file);
+                }
                 Err(fault) => faults.push(fault),
+            }
+            if bytes > MAX_WORLD_BYTES {
+                return Err(too_large(format!("{} MiB of source", MAX_WORLD_BYTES >> 20)));
+            } else if faults.len() == MAX_UNREADABLE {
+                break;
             }
         }
         if !faults.is_empty() {

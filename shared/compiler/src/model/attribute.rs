@@ -67,7 +67,12 @@ fn attribute(
         report.error(node.span, format!("`max` is below `min`, which is {min}, so nothing fits"));
     }
     if let Some(node) = keys.optional("enum") {
-        let element = Attribute { kind: kind.element, ..attribute.clone() };
+        let element = Attribute {
+            min: attribute.min.clone(),
+            max: attribute.max.clone(),
+            sensitive: attribute.sensitive,
+            ..Attribute::new(kind.element)
+        };
         attribute.one_of = one_of(node, &element, report);
     }
     attribute.default =

@@ -80,7 +80,12 @@ pub(super) const COMMA_HELP: &str =
 /// In `{when: max(a, b) > 1}` YAML sees a second key, `b) > 1`, that has no value.
 pub(super) fn is_cut_at_comma(entry: &Entry, report: &Report<'_>) -> bool {
     let before = report.file_text(entry.key_span).get(..entry.key_span.start);
-    entry.value.is_null() && before.is_some_and(|before| before.trim_end().ends_with(','))
+    entry.value.is_null()
+        && before.is_some_and(|before| {
+            // Each alias of the entry looks again, so none may look far.
+            let near = before.floor_char_boundary(before.len().saturating_sub(1024));
+            before[near..].trim_end().ends_with(',')
+        })
 }
 
 pub(crate) fn did_you_mean<'a>(

@@ -2,15 +2,21 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use writ_bundle::MAX_CONTEXT_DEPTH;
+
 use super::shape;
 use crate::diagnostic::{Report, Span, quoted};
 use crate::yaml::{Entry, Node};
+
+/// Of all paths together. Each field's path repeats the names of the objects around it.
+const MAX_PATH_BYTES: usize = 32 << 20;
 
 #[derive(Default)]
 pub(crate) struct Names {
     pub declared_at: BTreeMap<String, Span>,
     /// Those whose declaration is at fault. Each use would be a second report of the same fault.
     faulty: HashSet<String>,
+    path_bytes: usize,
 }
 
 impl Names {
@@ -28,7 +34,19 @@ impl Names {
         }
         let mut declared = BTreeMap::new();
         for entry in entries.unwrap_or_default() {
+            if self.is_over() {
+                break;
+            }
             let path = format!("{root}.{}", entry.key);
+            self.path_bytes += path.len();
+            if self.is_over() {
+                let limit = MAX_PATH_BYTES >> 20;
+                let message = format!(
+                    "the full names that this world declares are longer than {limit} MiB in all, the limit"
+                );
+                report.error(entry.key_span, message).help("shorten the names of its objects");
+                break;
+            }
             let value = is_usable_name(entry, report).then(|| read(self, entry, &path, report));
             match value.flatten() {
                 // Answers and the log name an attribute by its path.
@@ -49,6 +67,11 @@ impl Names {
         declared
     }
 
+    /// The limit on names has been passed and reported, and some are missing.
+    pub(super) fn is_over(&self) -> bool {
+        self.path_bytes > MAX_PATH_BYTES
+    }
+
     /// Whether the name that ends at `end` of an expression has a faulty declaration.
     pub fn is_faulty_at(&self, expression: &str, end: usize) -> bool {
         let (mut rest, mut steps) = (expression.get(..end).unwrap_or(expression), Vec::new());
@@ -59,7 +82,7 @@ impl Names {
         let outside = rest.trim_end_matches(is_in_identifier);
         let mut path = rest[outside.len()..].to_owned();
         self.faulty.contains(&path)
-            || steps.iter().rev().any(|step| {
+            || steps.iter().rev().take(MAX_CONTEXT_DEPTH).any(|step| {
                 path = format!("{path}.{step}");
                 self.faulty.contains(&path)
             })

@@ -58,11 +58,13 @@ pub(super) fn prose(node: Option<&Node>, what: &str, report: &mut Report<'_>) ->
     text(node, what, report).unwrap_or_default()
 }
 
-/// The comment that ends an unquoted scalar on its last line, with its `#`.
+/// The text from the `#` on, if a comment ends an unquoted scalar on its last line.
 pub(super) fn comment_after<'a>(node: &Node, report: &Report<'a>) -> Option<&'a str> {
     let Kind::Scalar(Scalar { style: Style::Plain, .. }) = node.kind else { return None };
-    let rest = report.file_text(node.span).get(node.span.end..)?.trim_start_matches([' ', '\t']);
-    rest.starts_with('#').then(|| rest.lines().next().unwrap_or(rest))
+    let rest = report.file_text(node.span).get(node.span.end..)?;
+    // Each alias of the scalar looks again, so none may look far.
+    let rest = rest[..rest.floor_char_boundary(1024)].trim_start_matches([' ', '\t']);
+    rest.starts_with('#').then_some(rest)
 }
 
 /// An org, a domain, an action or a rule id.

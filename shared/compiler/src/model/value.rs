@@ -38,9 +38,13 @@ pub(crate) fn context_value(
         None => {
             let message = format!("{} is not declared, so it is ignored", quoted(&entry.key));
             let nested = format!("{}.", entry.key);
-            let guess = match fields.keys().find(|name| name.starts_with(&nested)) {
+            let next = fields.range(nested.clone()..).next().map(|(name, _)| name);
+            let guess = match next.filter(|name| name.starts_with(&nested)) {
                 Some(name) => Some(format!("a dot does not nest: {} is one key", quoted(name))),
-                None => did_you_mean(&entry.key, fields.keys().map(String::as_str)),
+                None => {
+                    let known = fields.keys().map(String::as_str);
+                    did_you_mean(&entry.key, report.guesses.among(&entry.key, known))
+                }
             };
             report.warning(entry.key_span, message).maybe_help(guess);
             value(&entry.value, None, report)

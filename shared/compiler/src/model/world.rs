@@ -6,7 +6,8 @@ use super::keys::{Keys, did_you_mean};
 use super::{ActionSource, Expression, Test, World, attribute, shape, value};
 use crate::diagnostic::{Diagnostics, Report, Span, quoted};
 use crate::files::{Part, WorldSource};
-use crate::yaml::{self, Node};
+use crate::stack::contained;
+use crate::yaml::{self, Node, Tally};
 
 const FORMAT: &str = "1";
 const WORLD_KEYS: &[&str] = &[
@@ -25,14 +26,20 @@ const WORLD_KEYS: &[&str] = &[
 impl World {
     /// `None` if the world's own file cannot be read at all. The other files are still parsed.
     pub fn read<'a>(source: &'a WorldSource, report: &mut Report<'a>) -> Option<Self> {
-        let files: Vec<_> = source
-            .files()
-            .iter()
-            .map(|file| (file.part(), yaml::parse(source.shown_as(file), file.text(), report)))
-            .collect();
+        let (mut files, mut tally) = (Vec::new(), Tally::default());
+        for file in source.files() {
+            let root = yaml::parse_part(source.shown_as(file), file.text(), &mut tally, report);
+            if tally.is_over() {
+                return None;
+            }
+            files.push((file.part(), root));
+        }
         let (_, root) = files.first()?;
         let keys = world_keys(root, report)?;
         let mut world = Self::read_declarations(&keys, report);
+        if world.names.is_over() {
+            return None;
+        }
 
         let actions =
             keys.optional("actions").and_then(|node| shape::map(node, "`actions`", report));
@@ -105,21 +112,24 @@ impl World {
     }
 
     pub fn report_unknown_action(&self, name: &str, span: Span, report: &mut Report<'_>) {
+        let known = report.guesses.among(name, self.actions.keys().map(String::as_str));
         report
             .error(span, format!("this world has no action {}", quoted(name)))
-            .maybe_help(did_you_mean(name, self.actions.keys().map(String::as_str)));
+            .maybe_help(did_you_mean(name, known));
     }
 }
 
 impl WorldSource {
     /// The org and domain, which can be known of a world that does not compile.
     pub fn world_id(&self) -> Result<WorldId, Diagnostics> {
-        let mut report = Report::default();
-        let id = self.files().first().and_then(|file| {
-            let root = yaml::parse(self.shown_as(file), file.text(), &mut report);
-            world_id(&world_keys(&root, &mut report)?, &mut report)
-        });
-        id.map_or_else(|| report.into_result(None), Ok)
+        contained(self, || {
+            let mut report = Report::default();
+            let id = self.files().first().and_then(|file| {
+                let root = yaml::parse(self.shown_as(file), file.text(), &mut report);
+                world_id(&world_keys(&root, &mut report)?, &mut report)
+            });
+            id.map_or_else(|| report.into_result(None), Ok)
+        })?
     }
 }
 

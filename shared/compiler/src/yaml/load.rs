@@ -7,25 +7,49 @@ use granit_parser::{Event, Options, Parser, ScalarKind, StrInput};
 
 use super::{Entry, Kind, Node, Scalar, Style, syntax};
 use crate::diagnostic::{Report, Span, quoted};
-use crate::files::MAX_FILE_BYTES;
+use crate::files::{MAX_FILE_BYTES, MAX_WORLD_BYTES};
 
 /// Room for the schema of a context that is 32 deep, which takes two levels for each of its own.
 const MAX_DEPTH: usize = 80;
+/// Of a world, with its aliases expanded. Each takes some hundreds of bytes on its way to a bundle.
+const MAX_VALUES: usize = 2_000_000;
 const MERGE_KEY: &str = "<<";
 const STANDARD_TAGS: &str = "tag:yaml.org,2002:";
 
+/// What the files of a world hold so far, with their aliases expanded.
+#[derive(Default)]
+pub(crate) struct Tally {
+    /// Keys, scalars, lists and maps.
+    values: usize,
+    bytes: usize,
+}
+
+impl Tally {
+    pub fn is_over(&self) -> bool {
+        self.values > MAX_VALUES || self.bytes > MAX_WORLD_BYTES
+    }
+}
+
 /// `None` once a fault is reported that leaves the rest of the file unreadable.
-pub(super) fn load(text: &str, file: Span, report: &mut Report<'_>) -> Option<Node> {
+pub(super) fn load(
+    text: &str,
+    file: Span,
+    tally: &mut Tally,
+    report: &mut Report<'_>,
+) -> Option<Node> {
     let mut options = Options::default();
     options.set_emit_comments(false);
     let parser = Parser::new_from_str_with_options(text, options);
     let anchors = HashMap::new();
-    Loader { parser, file, report, anchors, aliased_bytes: 0, deepest: 0 }.only_document()
+    let mut loader = Loader { parser, file, tally, report, anchors, aliased_bytes: 0, deepest: 0 };
+    loader.count(0, text.len(), Span { end: 0, ..file })?;
+    loader.only_document()
 }
 
 struct Loader<'text, 'r, 'a> {
     parser: Parser<'text, StrInput<'text>>,
     file: Span,
+    tally: &'r mut Tally,
     report: &'r mut Report<'a>,
     anchors: HashMap<usize, Anchored>,
     /// What the aliases so far would add to the file if they were written out.
@@ -38,6 +62,7 @@ struct Loader<'text, 'r, 'a> {
 struct Anchored {
     node: Node,
     expanded_bytes: usize,
+    values: usize,
     height: usize,
 }
 
@@ -101,7 +126,8 @@ impl<'text> Loader<'text, '_, '_> {
             syntax::explain_no_break_space(span, self.report);
             return None;
         }
-        let aliased_before = self.aliased_bytes;
+        let (aliased_before, values_before) = (self.aliased_bytes, self.tally.values);
+        self.count(1, 0, span)?;
         let deepest_before = std::mem::take(&mut self.deepest);
         self.reach(depth, span)?;
         let standard = event.tag().and_then(|tag| tag.suffix_in_namespace(STANDARD_TAGS));
@@ -131,7 +157,9 @@ impl<'text> Loader<'text, '_, '_> {
             let written = span.end.saturating_sub(span.start);
             let expanded_bytes = written + self.aliased_bytes - aliased_before;
             let height = self.deepest - depth;
-            self.anchors.insert(anchor, Anchored { node: node.clone(), expanded_bytes, height });
+            let values = self.tally.values - values_before;
+            self.anchors
+                .insert(anchor, Anchored { node: node.clone(), expanded_bytes, values, height });
         }
         self.deepest = self.deepest.max(deepest_before);
         Some(node)
@@ -165,7 +193,24 @@ impl<'text> Loader<'text, '_, '_> {
             );
             return None;
         }
+        self.count(anchored.values, anchored.expanded_bytes, span)?;
         Some(anchored.node)
+    }
+
+    fn count(&mut self, values: usize, bytes: usize, span: Span) -> Option<()> {
+        self.tally.values += values;
+        self.tally.bytes += bytes;
+        if !self.tally.is_over() {
+            return Some(());
+        }
+        let excess = match self.tally.values > MAX_VALUES {
+            true => format!("has more than {} million keys and values", MAX_VALUES / 1_000_000),
+            false => format!("is larger than {} MiB", MAX_WORLD_BYTES >> 20),
+        };
+        let message =
+            format!("with its aliases expanded the source {excess}, the limit for a world");
+        self.report.error(span, message).help("shorten its lists, or split the world");
+        None
     }
 
     fn reach(&mut self, depth: usize, span: Span) -> Option<()> {

@@ -11,6 +11,7 @@ mod syntax;
 use std::rc::Rc;
 
 pub(crate) use json::{repeated_key, strict_json};
+pub(crate) use load::Tally;
 pub(crate) use scalar::{Scalar, Style, Untyped};
 
 use crate::diagnostic::{Report, Span};
@@ -62,13 +63,23 @@ impl Node {
 
 /// Parses one file, as JSON if its name says so. A file with no content is null.
 pub(crate) fn parse<'a>(shown_as: String, text: &'a str, report: &mut Report<'a>) -> Node {
+    parse_part(shown_as, text, &mut Tally::default(), report)
+}
+
+/// As [`parse`], for one of several files that share the limits of a world.
+pub(crate) fn parse_part<'a>(
+    shown_as: String,
+    text: &'a str,
+    tally: &mut Tally,
+    report: &mut Report<'a>,
+) -> Node {
     let is_json = has_extension(&shown_as, "json");
     let file = report.add_file(shown_as, text);
     let root = if is_json {
         // JSON is YAML too, so the one loader gives both their spans.
-        strict_json(file, report).and_then(|json| load::load(&json, file, report))
+        strict_json(file, report).and_then(|json| load::load(&json, file, tally, report))
     } else {
-        load::load(text, file, report)
+        load::load(text, file, tally, report)
     };
     warn_of_split_accent(file, report);
     root.unwrap_or(Node { span: file, kind: Kind::Faulty })

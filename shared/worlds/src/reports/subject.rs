@@ -51,7 +51,7 @@ impl Subject {
         let built = blocking(move || {
             let source = source?;
             match compile_with(&source, &overlays) {
-                Ok(compiled) => Ok((source, Build::clone(&compiled))),
+                Ok(compiled) => Ok((source, compiled.into_build())),
                 Err(CompileError::GatesFailed(build)) => Ok((source, *build)),
                 Err(CompileError::Invalid(diagnostics)) => Err(diagnostics),
             }

@@ -62,7 +62,11 @@ fn a_very_long_chain_of_each_kind_overflows_no_stack() {
         ("[1]", ".map(x,[x])", " == []"),
     ] {
         let text = format!("{start}{}{end}", link.repeat(32_000 / link.len()));
-        assert!(world().build(vec![red(&text)]).is_ok(), "{link}");
+        match link {
+            // Each of these links can fail, and has code of its own for that.
+            "1+" | ".a" => assert!(refusal(&world(), &text).contains("more than 384 KiB of code")),
+            _ => assert!(world().build(vec![red(&text)]).is_ok(), "{link}"),
+        }
     }
 }
 
