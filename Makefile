@@ -8,7 +8,7 @@ PEERS := $(TOOLS)/peers
 export PATH := $(CURDIR)/$(TOOLS)/python/bin:$(CURDIR)/$(TOOLS)/monitoring/bin:$(PATH)
 
 .PHONY: help build demo dev test lint conformance interop check-deploy bench postgres
-.PHONY: test-postgres-18 chaos chaos-soak chaos-broken upgrade-dump
+.PHONY: test-postgres-18 chaos chaos-soak chaos-broken fuzz upgrade-dump
 
 help:
 	@sed -n 's/^\([a-z0-9-]*\):.*## \(.*\)/make \1|\2/p' $(MAKEFILE_LIST) | awk -F'|' '{printf "%-20s%s\n", $$1, $$2}'
@@ -36,6 +36,9 @@ chaos-soak: postgres ## The same for 20 minutes, and check that no daemon grows
 
 chaos-broken: postgres ## Break eight mechanisms in a scratch copy, and see each caught
 	scripts/chaos-broken.sh $(ARGS)
+
+fuzz: ## Fuzz each of Writ's own parsers for 3 minutes: ARGS='60 cel world'
+	scripts/fuzz.sh $(or $(ARGS),180)
 
 upgrade-dump: postgres $(PYTHON_TOOLS) ## Record this release's database and proto for later ones
 	KEEP_UPGRADE_DUMP=1 cargo test --locked --workspace --test e2e a_dump_of_this_build

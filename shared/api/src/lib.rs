@@ -22,7 +22,9 @@ mod view;
 
 pub use admission::Bucket;
 pub use clock::Moment;
+pub use grpc::message_of;
 pub use life::serve;
 pub use refusal::Reason;
 pub use seccomp::{SeccompError, confine};
+pub use server::{Coding, Expansion};
 pub use settings::PodSettings;

@@ -18,7 +18,8 @@ use writ_daemon::{Health, NotGrpc};
 use writ_proto::v1::decide_result::Result as ItemResult;
 use writ_proto::{Decision, Question, batch_items, json_to_struct, v1};
 
-use self::framing::{PREFIX_BYTES, Unary, framed, message_of, reply, with_length};
+pub use self::framing::message_of;
+use self::framing::{PREFIX_BYTES, Unary, framed, reply, with_length};
 use self::head::Head;
 use self::keyless::Keyless;
 use crate::decider::{BatchReply, Caller, Decider, MAX_BATCH_ITEMS};

@@ -41,7 +41,7 @@ impl Coding {
     }
 }
 
-pub(super) struct Expansion<'a> {
+pub struct Expansion<'a> {
     decoder: Decoder<'a>,
     pub expanded: Vec<u8>,
 }

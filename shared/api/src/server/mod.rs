@@ -20,7 +20,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 pub use self::call::{Call, MAX_MESSAGE_BYTES, call_span};
-pub use self::coding::{CODINGS, Coding};
+pub use self::coding::{CODINGS, Coding, Expansion};
 pub use self::connection::OpenStream;
 pub use self::tls::Tls;
 use crate::PodSettings;
