@@ -32,11 +32,15 @@ pub struct Call {
 
 impl Call {
     pub fn new(message: &impl prost::Message, expected: Expected) -> Self {
-        let mut body = vec![0];
-        body.put_u32(message.encoded_len() as u32);
-        body.extend(message.encode_to_vec());
-        Self { body: body.into(), expected }
+        Self { body: framed(message), expected }
     }
+}
+
+pub fn framed(message: &impl prost::Message) -> Bytes {
+    let mut body = vec![0];
+    body.put_u32(message.encoded_len() as u32);
+    body.extend(message.encode_to_vec());
+    body.into()
 }
 
 /// One method of one server, with the calls that are sent to it in turn.
@@ -64,7 +68,7 @@ impl Client {
             headers.insert("authorization", format!("Bearer {key}").parse()?);
         }
         let uri = format!("http://{address}{path}").parse()?;
-        let connections = try_join_all((0..CONNECTIONS).map(|_| connect(address))).await?;
+        let connections = try_join_all((0..CONNECTIONS).map(|_| connect(address, WINDOW))).await?;
         Ok(Self { uri, headers, calls, is_right, connections, sent: Cell::new(0) })
     }
 
@@ -140,11 +144,12 @@ impl Client {
     }
 }
 
-async fn connect(address: SocketAddr) -> anyhow::Result<SendRequest<Bytes>> {
+/// `window` is how much of a reply may come before it is read.
+pub async fn connect(address: SocketAddr, window: u32) -> anyhow::Result<SendRequest<Bytes>> {
     let socket = TcpStream::connect(address).await?;
     socket.set_nodelay(true)?;
     let mut settings = h2::client::Builder::new();
-    settings.initial_window_size(WINDOW).initial_connection_window_size(WINDOW);
+    settings.initial_window_size(window).initial_connection_window_size(WINDOW);
     let (sender, connection) = settings.handshake(socket).await?;
     tokio::spawn(connection);
     Ok(sender)

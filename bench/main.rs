@@ -2,6 +2,7 @@
 //! `make bench` builds and starts it. It reads CPU time from `/proc`, so it needs Linux.
 
 mod load;
+mod noise;
 mod parts;
 mod plot;
 mod report;
@@ -46,6 +47,7 @@ enum Part {
     Activation,
     Outbox,
     Fleet,
+    Neighbour,
     History,
 }
 
@@ -75,6 +77,7 @@ async fn measure(part: Part, settings: &Settings, report: &mut Report) -> anyhow
         Part::Activation => parts::activation::measure(settings, report).await,
         Part::Outbox => parts::outbox::measure(settings, report).await,
         Part::History => parts::history::measure(settings, report).await,
+        Part::Neighbour => parts::neighbour::measure(settings, report).await,
         Part::Fleet => parts::fleet::measure(settings, report).await,
     }
 }

@@ -7,6 +7,7 @@ pub mod fleet;
 pub mod history;
 pub mod latency;
 pub mod modules;
+pub mod neighbour;
 pub mod outbox;
 
 use std::time::{Duration, Instant};

@@ -22,14 +22,15 @@ use crate::workload::{ACTION, Payment, Rules, writ_world};
 
 pub const ORG: &str = "bench";
 pub const DECIDE: &str = "/writ.decision.v1.DecisionService/Decide";
-const DECIDE_BATCH: &str = "/writ.decision.v1.DecisionService/DecideBatch";
+pub const DECIDE_BATCH: &str = "/writ.decision.v1.DecisionService/DecideBatch";
 const WRIT: &str = env!("CARGO_BIN_EXE_writ");
 
 #[derive(Deserialize)]
 pub struct Process {
     name: String,
     pub pid: u32,
-    grpc: Option<SocketAddr>,
+    pub grpc: Option<SocketAddr>,
+    pub ops: Option<SocketAddr>,
 }
 
 pub struct Writ {

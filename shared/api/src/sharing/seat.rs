@@ -90,6 +90,7 @@ impl Seat {
     /// Whether the call must [`give_way`](Self::give_way) before it does more for `org`.
     pub fn must_give_way(&self, org: &Org, now: Moment) -> bool {
         match self.turn {
+            Some(_) if self.org.is_of_a_key && !org.is_of_a_key => true,
             Some(began) => now.since(began) > TIME_SLICE,
             None => self.took > QUICK_TIME || org.is_overdrawn(now),
         }
