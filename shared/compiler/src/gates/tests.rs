@@ -5,7 +5,7 @@ use serde::Serialize;
 use writ_sandbox::{Input, Module, RunError};
 
 use super::{Gate, expectation};
-use crate::diagnostic::{Report, quoted};
+use crate::diagnostic::{Report, clip_message, quoted};
 use crate::model::{Test, did_you_mean};
 
 /// `request.time` where a test sets none: 2026-01-01T00:00:00Z. With the clock's time, a world
@@ -53,7 +53,7 @@ impl TestRun {
         // Explaining runs every rule. So it shows which match, and costs what the dearest call does.
         let answer =
             module.decide(Input::Json(&test.context), test.time.unwrap_or(DEFAULT_TIME), true);
-        let (passed, actual) = match &answer {
+        let (passed, mut actual) = match &answer {
             Ok(verdict) => {
                 for (triggered, rule) in self.triggered.iter_mut().zip(&verdict.trace) {
                     *triggered |= rule.matched && rule.error.is_none();
@@ -68,6 +68,7 @@ impl TestRun {
                 (false, format!("no answer: {error}"))
             }
         };
+        clip_message(&mut actual);
         let expected = expectation::expected(&test.expect);
         if !passed {
             let name = quoted(&test.name);
