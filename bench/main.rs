@@ -47,6 +47,7 @@ enum Part {
     Activation,
     Outbox,
     Fleet,
+    Fuel,
     Neighbour,
     History,
 }
@@ -79,5 +80,6 @@ async fn measure(part: Part, settings: &Settings, report: &mut Report) -> anyhow
         Part::History => parts::history::measure(settings, report).await,
         Part::Neighbour => parts::neighbour::measure(settings, report).await,
         Part::Fleet => parts::fleet::measure(settings, report).await,
+        Part::Fuel => parts::fuel::measure(settings, report),
     }
 }

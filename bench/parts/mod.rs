@@ -4,6 +4,7 @@ pub mod activation;
 pub mod decisions;
 pub mod durable;
 pub mod fleet;
+pub mod fuel;
 pub mod history;
 pub mod latency;
 pub mod modules;

@@ -1,6 +1,7 @@
 //! One instance of a module, through the steps of a decision: take the context, run, wipe.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use chrono::{DateTime, Utc};
 use wasmtime::{InstancePre, Memory, Store, TypedFunc};
@@ -9,16 +10,19 @@ use writ_bundle::abi::{self, Cell, Heap};
 
 use crate::budget::OUTPUT_BUDGET;
 use crate::context::{self, Gaps, Halt, Plan};
-use crate::host::{self, Call, Program, Report, State, Stop};
+use crate::host::{self, Call, Program, Report, SMALL_HEAP_BYTES, State, Stop};
 use crate::{Budget, FUEL_BUDGET, Input, RunError};
 
-/// An instance that a large context has made to grow by more than this is not kept.
-const MAX_KEPT_HEAP_BYTES: usize = 64 << 10;
+/// What the engine keeps for one, beside its memory.
+const ENGINE_BYTES: usize = 6 << 10;
+const PAGE_BYTES: usize = 4 << 10;
 
 pub(crate) struct Instance {
     store: Store<State>,
     memory: Memory,
     decide: Box<TypedFunc<i32, ()>>,
+    /// Its part of [`Program::instance_bytes`].
+    counted: usize,
 }
 
 impl Instance {
@@ -36,13 +40,23 @@ impl Instance {
         let state = store.data_mut();
         (state.memory, state.heap_start, state.top) = (Some(memory), heap_start, heap_start);
         host::grow(&mut store, memory, 0)?;
-        let mut instance = Self { store, memory, decide: Box::new(decide) };
+        let mut instance = Self { store, memory, decide: Box::new(decide), counted: 0 };
         instance.wipe();
         Ok(instance)
     }
 
-    pub fn memory_size(&self) -> usize {
-        self.memory.data_size(&self.store)
+    /// The bytes that it held when it was last wiped.
+    pub fn size(&self) -> usize {
+        self.counted
+    }
+
+    pub fn runs(&self, program: &Arc<Program>) -> bool {
+        Arc::ptr_eq(&self.store.data().program, program)
+    }
+
+    /// With all else that comes before the heap.
+    pub fn constant_bytes(&self) -> usize {
+        self.store.data().heap_start
     }
 
     /// Checks the context and lays it out. If it has gaps, the module must not run.
@@ -94,7 +108,10 @@ impl Instance {
     pub fn outputs(&mut self, at: u32, budget: u64) -> Result<Arc<[Value]>, RunError> {
         let (bytes, state) = self.memory.data_and_store_mut(&mut self.store);
         let heap = Heap { bytes, top: state.top };
-        match Call::new(&heap, &state.program, [at, 0, 0, 0], budget.min(OUTPUT_BUDGET)).value(0) {
+        match Call::new(&heap, state, [at, 0, 0, 0], budget.min(OUTPUT_BUDGET))
+            .counting_size_only()
+            .value(0)
+        {
             Ok(Value::List(outputs)) => Ok(outputs),
             Err(Stop::OutOfFuel) if budget < OUTPUT_BUDGET => Err(Budget::Fuel.into()),
             Err(Stop::OutOfFuel | Stop::Fault(abi::Fault::TooDeep)) => Err(Budget::Outputs.into()),
@@ -102,18 +119,38 @@ impl Instance {
         }
     }
 
-    pub fn is_worth_keeping(&self) -> bool {
-        self.memory_size() - self.store.data().heap_start <= MAX_KEPT_HEAP_BYTES
+    pub fn has_small_heap(&self) -> bool {
+        let state = self.store.data();
+        state.top.max(state.highest_top) - state.heap_start <= SMALL_HEAP_BYTES
     }
 
-    /// Zeroes all that the host has written. The module itself cannot write.
+    /// Zeroes all that the host has written, and counts what is left. The module cannot write.
     pub fn wipe(&mut self) {
         let (bytes, state) = self.memory.data_and_store_mut(&mut self.store);
         bytes[..state.program.frame.end() as usize].fill(0);
         bytes[state.heap_start..state.top].fill(0);
+        state.highest_top = state.highest_top.max(state.top);
         state.top = state.heap_start;
         state.reports.clear();
         state.scratch.clear();
-        state.scratch.shrink_to(MAX_KEPT_HEAP_BYTES / size_of::<Cell>());
+        state.scratch.shrink_to(SMALL_HEAP_BYTES / size_of::<Cell>());
+        let mut size = ENGINE_BYTES
+            + state.highest_top.next_multiple_of(PAGE_BYTES)
+            + state.reports.capacity() * size_of::<Report>()
+            + state.scratch.capacity() * size_of::<Cell>();
+        if let Some(matcher) = state.matcher.get_mut() {
+            matcher.end_decision();
+            size += matcher.size();
+        }
+        if size != self.counted {
+            state.program.instance_bytes.fetch_add(size.wrapping_sub(self.counted), Relaxed);
+            self.counted = size;
+        }
+    }
+}
+
+impl Drop for Instance {
+    fn drop(&mut self) {
+        self.store.data().program.instance_bytes.fetch_sub(self.counted, Relaxed);
     }
 }

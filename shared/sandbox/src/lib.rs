@@ -11,10 +11,12 @@ mod footprint;
 mod host;
 mod inspect;
 mod instance;
+mod meter;
 mod module;
 mod pattern;
 mod pool;
 mod sandbox;
+mod spares;
 mod verdict;
 pub mod zones;
 

@@ -3,18 +3,20 @@
 use std::cell::Cell;
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use chrono::{DateTime, Utc};
 use wasmtime::InstancePre;
-use writ_bundle::{ContentHash, Manifest, Rule};
+use writ_bundle::{ContentHash, Manifest};
 
-use crate::host::{Program, State};
+use crate::host::{LARGE_CONSTANT_BYTES, Program, SMALL_HEAP_BYTES, State};
 use crate::instance::Instance;
 use crate::pool::Pool;
-use crate::{FUEL, Input, LoadError, RunError, Verdict, verdict};
+use crate::spares::Spares;
+use crate::{FUEL, Input, LoadError, RunError, Verdict, footprint, verdict};
 
-/// What the engine keeps for any module and its first instance, beside code and memory.
-const ENGINE_OVERHEAD_BYTES: usize = 16 << 10;
+/// What the engine keeps for any module, beside its compiled image.
+const ENGINE_BYTES: usize = 10 << 10;
 const CACHE_LINE_BYTES: usize = 64;
 /// More would push out of the cache what was read first.
 const MAX_READ_AHEAD_BYTES: usize = 32 << 10;
@@ -31,7 +33,11 @@ pub struct Module {
     program: Arc<Program>,
     linked: InstancePre<State>,
     idle: Pool,
+    /// Only for a module with large constants.
+    spares: Option<Arc<Spares>>,
+    /// Without its instances.
     size: usize,
+    first_instance_size: usize,
 }
 
 impl Module {
@@ -40,18 +46,23 @@ impl Module {
         manifest: Manifest,
         program: Program,
         linked: InstancePre<State>,
+        spares: &Arc<Spares>,
     ) -> Result<Self, LoadError> {
         let program = Arc::new(program);
         let first = Instance::new(&linked, &program).map_err(LoadError::refused)?;
         let image = linked.module().image_range();
-        let size = ENGINE_OVERHEAD_BYTES
+        let first_instance_size = first.size();
+        let most_kept = 2 * SMALL_HEAP_BYTES + program.patterns.most_kept_by_matcher();
+        let idle = Pool::new(first_instance_size + most_kept);
+        let size = ENGINE_BYTES
             + (image.end.addr() - image.start.addr())
-            + first.memory_size()
-            + program.size()
-            + manifest_size(&manifest);
-        let idle = Pool::new();
+            + idle.size()
+            + program.patterns.size()
+            + footprint::manifest_size(&manifest);
+        footprint::check_loaded(size + first_instance_size)?;
+        let spares = (first.constant_bytes() >= LARGE_CONSTANT_BYTES).then(|| Arc::clone(spares));
         idle.keep(first);
-        Ok(Self { hash, manifest, program, linked, idle, size })
+        Ok(Self { hash, manifest, program, linked, idle, spares, size, first_instance_size })
     }
 
     pub fn manifest(&self) -> &Manifest {
@@ -62,9 +73,10 @@ impl Module {
         self.hash
     }
 
-    /// About how many bytes it holds.
+    /// The bytes that it holds now, but for what decisions in progress have added. It changes as
+    /// instances come and go, and always counts at least one.
     pub fn size(&self) -> usize {
-        self.size
+        self.size + self.program.instance_bytes.load(Relaxed).max(self.first_instance_size)
     }
 
     /// A pure function of its arguments. With `explain` it runs every rule, and fills the trace.
@@ -89,14 +101,27 @@ impl Module {
         self.read_code_ahead();
         let mut instance = match self.idle.take() {
             Some(instance) => instance,
-            None => Instance::new(&self.linked, &self.program)?,
+            None => self.another_instance()?,
         };
         let verdict = self.decide_on(&mut instance, input, time, explain, fuel.min(FUEL));
-        if instance.is_worth_keeping() {
+        let is_small = instance.has_small_heap();
+        if is_small || self.spares.is_some() {
             instance.wipe();
-            self.idle.keep(instance);
+            let left_over = if is_small { self.idle.keep(instance) } else { Some(instance) };
+            if let (Some(instance), Some(spares)) = (left_over, &self.spares) {
+                spares.keep(instance);
+            }
         }
         verdict
+    }
+
+    #[cold]
+    fn another_instance(&self) -> Result<Instance, RunError> {
+        self.spare().map_or_else(|| Instance::new(&self.linked, &self.program), Ok)
+    }
+
+    fn spare(&self) -> Option<Instance> {
+        self.spares.as_ref()?.take(&self.program)
     }
 
     /// Running cold code waits for its cache lines one after another. Reading them waits for many at
@@ -126,18 +151,10 @@ impl Module {
     }
 }
 
-fn manifest_size(manifest: &Manifest) -> usize {
-    /// A JSON value in memory takes a few times the bytes of its text.
-    const JSON_EXPANSION: usize = 4;
-    let rule_size = |rule: &Rule| {
-        let texts = [&rule.id, &rule.when, &rule.reason].into_iter();
-        let texts = texts.chain(&rule.allow).chain(&rule.forbid).chain(rule.outputs.values());
-        size_of::<Rule>() + texts.map(String::len).sum::<usize>()
-    };
-    let rules: usize = manifest.action.rules.iter().map(rule_size).sum();
-    let config: usize = manifest.config.values().map(|value| value.to_string().len()).sum();
-    let texts: usize = manifest.computed.values().chain(&manifest.sites).map(String::len).sum();
-    rules + config * JSON_EXPANSION + texts
+impl Drop for Module {
+    fn drop(&mut self) {
+        while self.spare().is_some() {}
+    }
 }
 
 impl fmt::Debug for Module {

@@ -8,6 +8,8 @@ use parking_lot::Mutex;
 use crate::instance::Instance;
 
 const MAX_SLOTS: usize = 32;
+/// For all of a module's idle instances but one.
+const MAX_FURTHER_BYTES: usize = 16 << 20;
 
 static SLOTS: LazyLock<usize> = LazyLock::new(|| {
     std::thread::available_parallelism().map_or(1, |cores| cores.get().min(MAX_SLOTS))
@@ -30,24 +32,32 @@ struct Slot(Mutex<Option<Instance>>);
 pub(crate) struct Pool(Box<[Slot]>);
 
 impl Pool {
-    pub fn new() -> Self {
-        Self((0..*SLOTS).map(|_| Slot::default()).collect())
+    /// For instances that have at most `instance_bytes` each.
+    pub fn new(instance_bytes: usize) -> Self {
+        let slots = SLOTS.min(1 + MAX_FURTHER_BYTES / instance_bytes);
+        Self((0..slots).map(|_| Slot::default()).collect())
+    }
+
+    /// Without its instances.
+    pub fn size(&self) -> usize {
+        size_of_val(&*self.0)
     }
 
     pub fn take(&self) -> Option<Instance> {
         self.slots().find_map(|slot| slot.0.try_lock()?.take())
     }
 
-    /// Drops the instance if no slot is free.
-    pub fn keep(&self, instance: Instance) {
+    /// Gives the instance back if no slot is free.
+    pub fn keep(&self, instance: Instance) -> Option<Instance> {
         let free = self.slots().find_map(|slot| slot.0.try_lock().filter(|held| held.is_none()));
-        if let Some(mut slot) = free {
-            *slot = Some(instance);
+        match free {
+            Some(mut slot) => slot.replace(instance),
+            None => Some(instance),
         }
     }
 
     fn slots(&self) -> impl Iterator<Item = &Slot> {
-        let (before, from_home) = self.0.split_at(HOME_SLOT.with(|home| *home));
+        let (before, from_home) = self.0.split_at(HOME_SLOT.with(|home| self.0.len().min(*home)));
         from_home.iter().chain(before)
     }
 }

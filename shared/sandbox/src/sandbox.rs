@@ -7,21 +7,27 @@ use writ_bundle::abi::Frame;
 use writ_bundle::{Bundle, VerifiedBundle};
 
 use crate::context::Plans;
+use crate::footprint::Peak;
 use crate::host::{self, Program, State};
+use crate::spares::Spares;
 use crate::{LoadError, Module, inspect};
+
+/// An engine keeps the memory in which it compiled its largest function.
+const MAX_KEPT_WORKSPACE_BYTES: usize = 16 << 20;
 
 /// Make one for the process, and clone it freely.
 #[derive(Clone)]
 pub struct Sandbox {
     linker: Arc<Linker<State>>,
     plans: Arc<Plans>,
+    spares: Arc<Spares>,
 }
 
 impl Sandbox {
     pub fn new() -> Result<Self, LoadError> {
         let linker = Engine::new(&config()).and_then(|engine| host::linker(&engine));
         let linker = linker.map_err(|error| LoadError::Engine(format!("{error:#}")))?;
-        Ok(Self { linker: Arc::new(linker), plans: Arc::default() })
+        Ok(Self { linker: Arc::new(linker), plans: Arc::default(), spares: Arc::default() })
     }
 
     /// Checks the module and compiles it to native code. That takes milliseconds or more, so call
@@ -30,10 +36,26 @@ impl Sandbox {
         let hash = bundle.hash();
         let Bundle { manifest, wasm, .. } = bundle.into_bundle();
         inspect::check(&wasm, Frame::new(&manifest.context, manifest.computed.len()))?;
+        let peak = Peak::of(&manifest, &wasm);
+        peak.check()?;
         let program = Program::new(&manifest, &self.plans)?;
-        let compiled = wasmtime::Module::from_binary(self.linker.engine(), &wasm);
+        let compiled = match peak.dearest_function {
+            ..=MAX_KEPT_WORKSPACE_BYTES => {
+                wasmtime::Module::from_binary(self.linker.engine(), &wasm)
+            }
+            _ => self.compile_apart(&wasm),
+        };
+        drop(wasm);
         let linked = compiled.and_then(|compiled| self.linker.instantiate_pre(&compiled));
-        Module::new(hash, manifest, program, linked.map_err(LoadError::refused)?)
+        Module::new(hash, manifest, program, linked.map_err(LoadError::refused)?, &self.spares)
+    }
+
+    /// In an engine of its own, whose workspace goes with it.
+    #[expect(unsafe_code, reason = "the engine cannot tell where an image came from")]
+    fn compile_apart(&self, wasm: &[u8]) -> wasmtime::Result<wasmtime::Module> {
+        let image = Engine::new(&config())?.precompile_module(wasm)?;
+        // SAFETY: the image is unchanged from an engine of this process with the same settings.
+        unsafe { wasmtime::Module::deserialize(self.linker.engine(), image) }
     }
 }
 

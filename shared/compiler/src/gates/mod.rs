@@ -98,6 +98,6 @@ fn too_large(source: &ActionSource, cause: String, report: &mut Report<'_>) -> G
             source.span,
             format!("the action {} cannot be loaded: {cause}", quoted(&source.action.name)),
         )
-        .help("split the action, or shorten the `config` lists that it uses");
+        .help("split the action or its longest rule, or use fewer patterns and shorter `config` lists");
     Gate::new("size", false, cause)
 }

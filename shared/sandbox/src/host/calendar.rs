@@ -9,13 +9,17 @@ use super::call::{Call, Outcome, Stop, WRONG_TYPE};
 use crate::zones;
 
 const NANOS_PER_MILLISECOND: i64 = 1_000_000;
+const FUEL_PER_ZONE: usize = 50;
 
 pub fn part(call: &Call<'_>, function: Function) -> Outcome {
     let part = match call.scalar(0)? {
         Value::Timestamp(at) => {
             let at = time::in_range(at).ok_or(Stop::BadCell)?;
             let local = match call.is_given(1) {
-                true => local_time(at, call.text(1)?).ok_or(Fault::BadTimeZone)?,
+                true => {
+                    call.charge(FUEL_PER_ZONE)?;
+                    local_time(at, call.text(1)?).ok_or(Fault::BadTimeZone)?
+                }
                 false => at.naive_utc(),
             };
             of_timestamp(local, function)

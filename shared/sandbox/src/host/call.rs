@@ -1,11 +1,12 @@
 //! One call of a host function: its arguments, read with care, and the fuel that it may burn.
 
-use std::cell::Cell as Mutable;
+use std::ops::Range;
 
 use writ_bundle::Value;
 use writ_bundle::abi::{Cell, Fault, Heap, Tag};
 
-use super::Program;
+use super::{State, search};
+use crate::meter::{Meter, OutOfFuel};
 
 /// Deeper than any literal or context. Only a chain of `map`s, or a forged cycle, gets here.
 const MAX_VALUE_DEPTH: usize = 100;
@@ -13,6 +14,10 @@ const MAX_VALUE_DEPTH: usize = 100;
 pub const FUEL_PER_VALUE: usize = 32;
 /// Searching and comparing go through this many bytes for one unit. Copying takes a unit a byte.
 pub const BYTES_SCANNED_PER_FUEL: usize = 8;
+/// More, for a character beyond ASCII: those of mixed lengths are slow to go through.
+const FUEL_PER_WIDE_CHARACTER: usize = 12;
+/// More, for a value that takes memory of its own on the host's side.
+pub const FUEL_PER_ALLOCATION: usize = 20;
 
 pub enum Stop {
     /// A CEL error, which the module gets as a value.
@@ -27,6 +32,12 @@ impl From<Fault> for Stop {
     }
 }
 
+impl From<OutOfFuel> for Stop {
+    fn from(_: OutOfFuel) -> Self {
+        Self::OutOfFuel
+    }
+}
+
 pub type Outcome<T = Value> = Result<T, Stop>;
 
 pub const WRONG_TYPE: Stop = Stop::Fault(Fault::WrongType);
@@ -37,28 +48,39 @@ pub enum Reply {
     Existing(u32),
     /// A new list or map of cells whose own contents are already in memory.
     Cells(Tag, Vec<Cell>),
+    /// A new list of strings: these bytes of the string whose cell is at this address.
+    Parts(u32, Vec<Range<u32>>),
 }
 
 pub struct Call<'a> {
     heap: &'a Heap<'a>,
-    pub program: &'a Program,
+    pub state: &'a State,
     pub arguments: [u32; 4],
-    fuel: Mutable<u64>,
+    pub meter: Meter,
+    /// The budget for outputs limits their size, and not the time that they take.
+    counts_size_only: bool,
 }
 
 impl<'a> Call<'a> {
-    pub fn new(heap: &'a Heap<'a>, program: &'a Program, arguments: [u32; 4], fuel: u64) -> Self {
-        Self { heap, program, arguments, fuel: Mutable::new(fuel) }
+    pub fn new(heap: &'a Heap<'a>, state: &'a State, arguments: [u32; 4], fuel: u64) -> Self {
+        Self { heap, state, arguments, meter: Meter::new(fuel), counts_size_only: false }
     }
 
-    pub fn fuel_left(&self) -> u64 {
-        self.fuel.get()
+    pub fn counting_size_only(self) -> Self {
+        Self { counts_size_only: true, ..self }
     }
 
-    /// Call it before the work that it pays for, so that fuel bounds the host's memory too.
+    /// Call it before the work that it pays for, and for the worst case of that work.
     pub fn charge(&self, fuel: usize) -> Outcome<()> {
-        self.fuel.set(self.fuel.get().checked_sub(fuel as u64).ok_or(Stop::OutOfFuel)?);
-        Ok(())
+        Ok(self.meter.charge(fuel)?)
+    }
+
+    /// The bytes themselves are paid for already.
+    pub fn charge_for_wide_characters(&self, bytes: &[u8]) -> Outcome<()> {
+        if bytes.is_ascii() || self.counts_size_only {
+            return Ok(());
+        }
+        self.charge(FUEL_PER_WIDE_CHARACTER * search::count(bytes, |byte| byte >= 0b1100_0000))
     }
 
     pub fn is_given(&self, argument: usize) -> bool {
@@ -92,13 +114,21 @@ impl<'a> Call<'a> {
         }
     }
 
-    /// A string, at a unit for each byte.
+    /// A string, at a unit for each byte, or more if it is not ASCII.
     pub fn text(&self, argument: usize) -> Outcome<&'a str> {
-        self.paid_text(self.string_bytes(argument)?)
+        self.text_at(self.arguments[argument])
+    }
+
+    pub fn text_at(&self, at: u32) -> Outcome<&'a str> {
+        match self.cell_at(at)?.tag() {
+            Tag::String => self.paid_text(self.bytes_at(at)?),
+            _ => Err(WRONG_TYPE),
+        }
     }
 
     fn paid_text(&self, bytes: &'a [u8]) -> Outcome<&'a str> {
         self.charge(bytes.len())?;
+        self.charge_for_wide_characters(bytes)?;
         str::from_utf8(bytes).map_err(|_| Stop::BadCell)
     }
 
@@ -128,7 +158,7 @@ impl<'a> Call<'a> {
     }
 
     pub fn field_names(&self, object: Cell) -> Outcome<&'a [Box<str>]> {
-        Ok(self.program.plan.shapes.get(object.count()).ok_or(Stop::BadCell)?)
+        Ok(self.state.program.plan.shapes.get(object.count()).ok_or(Stop::BadCell)?)
     }
 
     /// A copy of a whole value. An object becomes a map.
@@ -144,6 +174,11 @@ impl<'a> Call<'a> {
         self.charge(FUEL_PER_VALUE)?;
         let depth_left = depth_left.checked_sub(1).ok_or(Fault::TooDeep)?;
         let cell = self.cell_at(at)?;
+        if matches!(cell.tag(), Tag::String | Tag::Bytes | Tag::List | Tag::Map | Tag::Object)
+            && !self.counts_size_only
+        {
+            self.charge(FUEL_PER_ALLOCATION)?;
+        }
         let child = |index| self.copy(cell.child(index), depth_left);
         Ok(match cell.tag() {
             Tag::String => self.paid_text(self.bytes_at(at)?)?.into(),

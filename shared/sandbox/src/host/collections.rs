@@ -5,8 +5,11 @@ use std::cmp::Ordering;
 use writ_bundle::Value;
 use writ_bundle::abi::{Cell, Fault, Tag};
 
-use super::call::{BYTES_SCANNED_PER_FUEL, Call, Outcome, Reply, Stop, WRONG_TYPE};
+use super::call::{
+    BYTES_SCANNED_PER_FUEL, Call, FUEL_PER_ALLOCATION, Outcome, Reply, Stop, WRONG_TYPE,
+};
 use super::operators::{are_equal, compare_texts};
+use super::search::{count, starts_a_character};
 
 const FUEL_PER_COMPARISON: usize = 10;
 
@@ -52,6 +55,7 @@ fn look_up(call: &Call<'_>) -> Outcome<Option<u32>> {
         Tag::Object if call.cell(1)?.tag() != Tag::String => Ok(None),
         Tag::Object => {
             let (names, name) = (call.field_names(container)?, call.string_bytes(1)?);
+            call.charge(halvings(names.len()) * (name.len() / BYTES_SCANNED_PER_FUEL))?;
             let Ok(index) = names.binary_search_by(|other| other.as_bytes().cmp(name)) else {
                 return Ok(None);
             };
@@ -95,8 +99,7 @@ pub fn size(call: &Call<'_>) -> Outcome {
         _ => {
             let bytes = call.string_bytes(0)?;
             call.charge(bytes.len() / BYTES_SCANNED_PER_FUEL)?;
-            let starts_a_char = |byte: &&u8| **byte & 0b1100_0000 != 0b1000_0000;
-            bytes.iter().filter(starts_a_char).count()
+            count(bytes, starts_a_character)
         }
     };
     Ok(Value::Int(size as i64))
@@ -109,11 +112,22 @@ pub fn keys(call: &Call<'_>) -> Outcome<Reply> {
         Tag::List => Reply::Existing(call.arguments[0]),
         Tag::Map => Reply::Cells(Tag::List, call.children(cell)?.into_iter().step_by(2).collect()),
         Tag::Object => {
-            let names = call.present_fields(cell)?.into_iter().map(|(name, _)| name.into());
+            let fields = call.present_fields(cell)?;
+            call.charge(2 * FUEL_PER_ALLOCATION * fields.len())?;
+            let names = fields.into_iter().map(|(name, _)| name.into());
             Reply::Value(Value::List(names.collect()))
         }
         _ => return Err(WRONG_TYPE),
     })
+}
+
+fn halvings(count: usize) -> usize {
+    (usize::BITS - count.leading_zeros()) as usize
+}
+
+/// For keys of these lengths in bytes.
+pub fn fuel_to_sort(lengths: impl ExactSizeIterator<Item = usize>) -> usize {
+    halvings(lengths.len()) * lengths.map(|length| 4 + length / 32).sum::<usize>()
 }
 
 /// A map from a list in which keys and values take turns.
@@ -125,6 +139,8 @@ pub fn make_map(call: &Call<'_>) -> Outcome<Reply> {
         let key = Some(call.value_at(list.child(2 * index))?).filter(Value::can_be_key);
         entries.push((key.ok_or(WRONG_TYPE)?, *entry));
     }
+    let length = |key: &Value| if let Value::String(text) = key { text.len() } else { 0 };
+    call.charge(fuel_to_sort(entries.iter().map(|(key, _)| length(key))))?;
     entries.sort_by(|a, b| a.0.key_order(&b.0));
     if entries.windows(2).any(|pair| pair[0].0 == pair[1].0) {
         return Err(Fault::RepeatedKey.into());

@@ -4,13 +4,17 @@ use writ_bundle::Value;
 use writ_bundle::abi::Fault;
 
 use super::call::{Call, Outcome, Stop, WRONG_TYPE};
-use super::convert::{as_double, scientific, spell_double, to_string};
+use super::collections::fuel_to_sort;
+use super::convert::{
+    SHORTEST_DIGITS, as_double, fuel_to_print, scientific, spell_double, to_string,
+};
 
 const BAD_FORMAT: Stop = Stop::Fault(Fault::BadFormat);
 const DEFAULT_PRECISION: usize = 6;
 const MAX_PRECISION: usize = 100;
-/// A double can take over 300 digits, and is slow to print.
-const FUEL_PER_DOUBLE: usize = 400;
+const FUEL_PER_CLAUSE: usize = 12;
+/// For the text of one value, beside its bytes.
+const FUEL_PER_TEXT: usize = 70;
 
 pub fn format(call: &Call<'_>) -> Outcome {
     let Value::List(arguments) = call.value(1)? else { return Err(WRONG_TYPE) };
@@ -18,6 +22,7 @@ pub fn format(call: &Call<'_>) -> Outcome {
     let mut rest = call.text(0)?;
     let mut formatted = String::new();
     while let Some((before, clause)) = rest.split_once('%') {
+        call.charge(FUEL_PER_CLAUSE)?;
         formatted.push_str(before);
         if let Some(after) = clause.strip_prefix('%') {
             formatted.push('%');
@@ -41,10 +46,15 @@ fn precision(clause: &str) -> Outcome<(usize, &str)> {
 }
 
 fn apply_verb(call: &Call<'_>, verb: char, precision: usize, argument: &Value) -> Outcome<String> {
-    let double = || {
-        call.charge(FUEL_PER_DOUBLE)?;
-        as_double(argument).map_err(|_| BAD_FORMAT)
+    call.charge(if verb == 'b' { 3 * FUEL_PER_TEXT } else { FUEL_PER_TEXT })?;
+    let double = || -> Outcome<f64> {
+        let double = as_double(argument).map_err(|_| BAD_FORMAT)?;
+        let has_whole_digits = verb == 'f' && double.is_finite();
+        let whole_digits = if has_whole_digits { double.abs().log10() as usize } else { 0 };
+        call.charge(fuel_to_print(double, 1 + whole_digits + precision))?;
+        Ok(double)
     };
+    let in_hex = |bytes: &[u8]| call.charge(5 * bytes.len()).map(|()| hex::encode(bytes));
     Ok(match (verb, argument) {
         ('s', _) | ('d', Value::Int(_) | Value::Uint(_) | Value::Double(_)) => {
             plain(call, argument)?
@@ -52,8 +62,8 @@ fn apply_verb(call: &Call<'_>, verb: char, precision: usize, argument: &Value) -
         ('f', _) => spell_double(double()?, |double| format!("{double:.precision$}")),
         ('e', _) => spell_double(double()?, |double| scientific(format!("{double:.precision$e}"))),
         ('X', _) => apply_verb(call, 'x', precision, argument)?.to_ascii_uppercase(),
-        ('x', Value::String(text)) => hex::encode(&**text),
-        ('x', Value::Bytes(bytes)) => hex::encode(bytes),
+        ('x', Value::String(text)) => in_hex(text.as_bytes())?,
+        ('x', Value::Bytes(bytes)) => in_hex(bytes)?,
         ('b', Value::Bool(value)) => u8::from(*value).to_string(),
         (_, Value::Uint(uint)) => in_base(verb, "", *uint)?,
         (_, Value::Int(int)) => in_base(verb, if *int < 0 { "-" } else { "" }, int.unsigned_abs())?,
@@ -72,27 +82,34 @@ fn in_base(verb: char, sign: &str, magnitude: u64) -> Outcome<String> {
 
 /// What `%s` gives. A map's entries are in the order of their keys' texts.
 fn plain(call: &Call<'_>, value: &Value) -> Outcome<String> {
+    call.charge(FUEL_PER_TEXT)?;
     Ok(match value {
         Value::Null | Value::Type(_) => value.to_string(),
-        Value::Bytes(bytes) => String::from_utf8_lossy(bytes).into_owned(),
+        Value::Bytes(bytes) => {
+            call.charge(8 * bytes.len())?;
+            String::from_utf8_lossy(bytes).into_owned()
+        }
         Value::Double(double) => {
-            call.charge(FUEL_PER_DOUBLE)?;
+            call.charge(fuel_to_print(*double, SHORTEST_DIGITS))?;
             spell_double(*double, |double| double.to_string())
         }
         Value::List(items) => {
             let items: Vec<_> =
                 items.iter().map(|item| plain(call, item)).collect::<Outcome<_>>()?;
+            call.charge(items.iter().map(String::len).sum())?;
             format!("[{}]", items.join(", "))
         }
         Value::Map(entries) => {
             let entry =
                 |(key, value): &(Value, Value)| Ok((plain(call, key)?, plain(call, value)?));
             let mut entries: Vec<_> = entries.iter().map(entry).collect::<Outcome<_>>()?;
+            call.charge(fuel_to_sort(entries.iter().map(|(key, _)| key.len())))?;
+            call.charge(entries.iter().map(|(key, value)| key.len() + value.len()).sum())?;
             entries.sort();
             let entries: Vec<_> = entries.iter().map(|(k, v)| format!("{k}: {v}")).collect();
             format!("{{{}}}", entries.join(", "))
         }
-        _ => match to_string(value.clone())? {
+        _ => match to_string(call, value.clone())? {
             Value::String(text) => text.to_string(),
             _ => return Err(WRONG_TYPE),
         },

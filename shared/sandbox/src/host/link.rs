@@ -1,6 +1,8 @@
 //! Binds the imports to the host's functions, and does what all of them share: charging fuel, and
 //! making room for what they write.
 
+use std::ops::Range;
+
 use wasmtime::{Caller, Engine, Linker, Memory};
 use writ_bundle::abi::{Cell, Full, Function, Heap, IMPORTS, Service, Tag};
 
@@ -30,12 +32,12 @@ pub fn linker(engine: &Engine) -> wasmtime::Result<Linker<State>> {
 }
 
 fn call(host: &mut Host<'_>, function: Function, arguments: [u32; 4]) -> Result<i32, RunError> {
-    let fuel = charge(host, 0)?;
+    let fuel = left_after(host, 0)?;
     let (bytes, state) = memory(host)?.data_and_store_mut(&mut *host);
     let heap = Heap { bytes, top: state.top };
-    let call = Call::new(&heap, &state.program, arguments, fuel);
+    let call = Call::new(&heap, state, arguments, fuel);
     let outcome = apply(function, &call);
-    let left = call.fuel_left();
+    let left = call.meter.left();
     host.set_fuel(left).map_err(|error| RunError::from_wasm(&error))?;
     match outcome {
         Ok(Reply::Existing(at)) => Ok(at as i32),
@@ -44,22 +46,50 @@ fn call(host: &mut Host<'_>, function: Function, arguments: [u32; 4]) -> Result<
             let count = if tag == Tag::Map { cells.len() / 2 } else { cells.len() };
             Ok(Cell::new(tag, count, heap.add(&cells)?, 0))
         }),
+        Ok(Reply::Parts(of, parts)) => add_parts(host, of, &parts),
         Err(Stop::Fault(fault)) => Ok(fault.code()),
         Err(Stop::OutOfFuel) => Err(Budget::Fuel.into()),
         Err(Stop::BadCell) => Err(RunError::misbehaved("it passed a cell that is not a value")),
     }
 }
 
+fn add_parts(host: &mut Host<'_>, of: u32, parts: &[Range<u32>]) -> Result<i32, RunError> {
+    let contents = |part: &Range<u32>| match part.len() {
+        ..=Cell::INLINE_BYTES => 0,
+        length => length.next_multiple_of(8),
+    };
+    let cells_size = parts.len() * Cell::SIZE as usize;
+    add(host, cells_size + parts.iter().map(contents).sum::<usize>(), |heap| {
+        let list = Cell::new(Tag::List, parts.len(), heap.reserve(cells_size)?, 0);
+        let whole = heap.get(of).ok_or(Full)?;
+        let is_inline = whole.count() <= Cell::INLINE_BYTES;
+        let start = if is_inline { of + Cell::WORD_OFFSET } else { whole.at } as usize;
+        for (index, part) in parts.iter().enumerate() {
+            let bytes = start + part.start as usize..start + part.end as usize;
+            let mut cell = Cell::text(Tag::String, heap.bytes.get(bytes.clone()).ok_or(Full)?);
+            if bytes.len() > Cell::INLINE_BYTES {
+                cell.at = heap.reserve(bytes.len())?;
+                heap.bytes.copy_within(bytes, cell.at as usize);
+            }
+            heap.put(list.child(index), cell)?;
+        }
+        Ok(list)
+    })
+}
+
 pub fn memory(host: &Host<'_>) -> Result<Memory, RunError> {
     host.data().memory.ok_or_else(|| RunError::misbehaved("it ran before it had a memory"))
 }
 
-/// Takes the cost of a call and `extra` from the fuel, and gives what is left.
-pub fn charge(host: &mut Host<'_>, extra: u64) -> Result<u64, RunError> {
+/// Takes the cost of a call and `extra` from the fuel.
+pub fn charge(host: &mut Host<'_>, extra: u64) -> Result<(), RunError> {
+    let left = left_after(host, extra)?;
+    host.set_fuel(left).map_err(|error| RunError::from_wasm(&error))
+}
+
+fn left_after(host: &Host<'_>, extra: u64) -> Result<u64, RunError> {
     let fuel = host.get_fuel().map_err(|error| RunError::from_wasm(&error))?;
-    let left = fuel.checked_sub(FUEL_PER_CALL + extra).ok_or(Budget::Fuel)?;
-    host.set_fuel(left).map_err(|error| RunError::from_wasm(&error))?;
-    Ok(left)
+    Ok(fuel.checked_sub(FUEL_PER_CALL + extra).ok_or(Budget::Fuel)?)
 }
 
 /// Adds the cell that `write` makes to the heap, with room for `contents` bytes that it may add.

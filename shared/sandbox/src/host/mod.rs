@@ -9,6 +9,7 @@ mod format;
 mod link;
 mod math;
 mod operators;
+mod search;
 mod services;
 mod state;
 mod strings;
@@ -18,7 +19,7 @@ use writ_bundle::abi::Function;
 pub use calendar::{is_built_in_time_zone, is_time_zone};
 pub(crate) use call::{Call, Stop};
 pub(crate) use link::linker;
-pub(crate) use state::{Program, Report, State, grow};
+pub(crate) use state::{LARGE_CONSTANT_BYTES, Program, Report, SMALL_HEAP_BYTES, State, grow};
 
 use call::{Outcome, Reply};
 
@@ -30,6 +31,7 @@ fn apply(function: Function, call: &Call<'_>) -> Outcome<Reply> {
         F::Keys => return collections::keys(call),
         F::MakeMap => return collections::make_map(call),
         F::Add => return operators::add(call),
+        F::Split => return strings::split(call),
         F::Has => collections::has(call),
         F::ContainsItem => collections::contains_item(call),
         F::Size => collections::size(call),
@@ -43,13 +45,13 @@ fn apply(function: Function, call: &Call<'_>) -> Outcome<Reply> {
         F::Negate => operators::negate(call),
         F::TypeOf => convert::type_of(call),
         F::ToBool => convert::to_bool(call.value(0)?),
-        F::ToInt => convert::to_int(call.value(0)?),
-        F::ToUint => convert::to_uint(call.value(0)?),
-        F::ToDouble => convert::to_double(call.value(0)?),
-        F::ToString => convert::to_string(call.value(0)?),
+        F::ToInt => convert::to_int(call, call.value(0)?),
+        F::ToUint => convert::to_uint(call, call.value(0)?),
+        F::ToDouble => convert::to_double(call, call.value(0)?),
+        F::ToString => convert::to_string(call, call.value(0)?),
         F::ToBytes => convert::to_bytes(call.value(0)?),
-        F::ToTimestamp => convert::to_timestamp(call.value(0)?),
-        F::ToDuration => convert::to_duration(call.value(0)?),
+        F::ToTimestamp => convert::to_timestamp(call, call.value(0)?),
+        F::ToDuration => convert::to_duration(call, call.value(0)?),
         F::Contains => strings::contains(call),
         F::StartsWith => strings::has_affix(call, <[u8]>::starts_with),
         F::EndsWith => strings::has_affix(call, <[u8]>::ends_with),
@@ -59,11 +61,10 @@ fn apply(function: Function, call: &Call<'_>) -> Outcome<Reply> {
         F::LastIndexOf => strings::last_index_of(call),
         F::LowerAscii => strings::transform(call, str::to_ascii_lowercase),
         F::UpperAscii => strings::transform(call, str::to_ascii_uppercase),
-        F::Trim => strings::transform(call, |text| text.trim().to_owned()),
-        F::Reverse => strings::transform(call, |text| text.chars().rev().collect()),
-        F::Quote => strings::transform(call, strings::quote),
+        F::Trim => strings::trim(call),
+        F::Reverse => strings::reverse(call),
+        F::Quote => strings::quote(call),
         F::Replace => strings::replace(call),
-        F::Split => strings::split(call),
         F::Substring => strings::substring(call),
         F::Join => strings::join(call),
         F::Format => format::format(call),

@@ -9,6 +9,9 @@ use super::Report;
 use super::link::{Host, add, charge, memory};
 use crate::RunError;
 
+/// New memory is mapped, and later wiped, even if nothing is put there.
+const FUEL_PER_RESERVED_CELL: u64 = 6;
+
 pub fn scalar(mut host: Host<'_>, tag: u32, word: u64) -> Result<i32> {
     charge(&mut host, 0)?;
     match Tag::from_number(tag.into()) {
@@ -21,7 +24,7 @@ pub fn scalar(mut host: Host<'_>, tag: u32, word: u64) -> Result<i32> {
 
 /// The list's word holds its capacity.
 pub fn new_list(mut host: Host<'_>, capacity: u32) -> Result<i32> {
-    charge(&mut host, capacity.into())?;
+    charge(&mut host, FUEL_PER_RESERVED_CELL * u64::from(capacity))?;
     let size = capacity as usize * Cell::SIZE as usize;
     let list =
         |heap: &mut Heap<'_>| Ok(Cell::new(Tag::List, 0, heap.reserve(size)?, capacity.into()));

@@ -11,7 +11,7 @@ pub fn parse(pattern: &str) -> Option<Hir> {
 
 /// Rewrites what the `regex` crate reads otherwise than RE2 does. Above all, `\d`, `\w`, `\s` and
 /// `\b` are ASCII in RE2, so that `^\d+$` does not let Arabic digits through.
-fn from_re2(pattern: &str) -> String {
+pub fn from_re2(pattern: &str) -> String {
     let mut translated = String::with_capacity(pattern.len());
     let mut in_class = false;
     let mut rest = pattern;

@@ -4,19 +4,28 @@ use std::collections::HashSet;
 
 use regex_syntax::hir::{Capture, Class, ClassUnicode, Dot, Hir, Look, Repetition};
 
+use super::cost::{self, pay};
 use super::{classes, escape};
+use crate::meter::Meter;
 
 /// For one count, and for the product of counts that are inside each other.
 const MAX_COUNT: u32 = 1000;
 /// Compiling recurses, so this bounds its stack.
 const MAX_DEPTH: usize = 250;
+const FUEL_PER_PATTERN: usize = 500;
+const FUEL_PER_BYTE: usize = 120;
 
 /// The error says what is wrong, in one line.
 pub type Parsed<T> = Result<T, String>;
 
-pub fn parse(pattern: &str) -> Parsed<Hir> {
+/// For all that goes by its length. [`parse`] pays for the rest.
+pub fn pay_to_read(pattern: &str, meter: &Meter) -> Parsed<()> {
+    pay(meter, FUEL_PER_PATTERN + FUEL_PER_BYTE * pattern.len())
+}
+
+pub fn parse(pattern: &str, meter: &Meter) -> Parsed<Hir> {
     let after_names = pattern.rfind(":]").map_or(pattern.len(), |at| pattern.len() - at);
-    let mut parser = Parser { rest: pattern, after_names, groups: 0, names: HashSet::new() };
+    let mut parser = Parser { rest: pattern, after_names, groups: 0, names: HashSet::new(), meter };
     let whole = parser.alternatives(Flags::default(), 0)?;
     if parser.rest.is_empty() { Ok(whole.tree) } else { Err("unopened group".to_owned()) }
 }
@@ -45,15 +54,16 @@ impl Part {
         Self::leaf(Hir::class(Class::Unicode(class)))
     }
 
-    fn character(code: u32, flags: Flags) -> Self {
-        Self::class(classes::of_ranges(&[(code, code)], flags.any_case))
+    fn character(code: u32, flags: Flags, meter: &Meter) -> Parsed<Self> {
+        classes::folded_if(flags.any_case, classes::of_ranges(&[(code, code)]), meter)
+            .map(Self::class)
     }
 
-    fn joined(parts: Vec<Self>, join: fn(Vec<Hir>) -> Hir) -> Self {
+    fn joined(parts: Vec<Self>, join: impl FnOnce(Vec<Hir>) -> Parsed<Hir>) -> Parsed<Self> {
         let deepest = parts.iter().map(|part| part.depth).max().unwrap_or(0);
         let depth = deepest + usize::from(parts.len() > 1);
         let copies = parts.iter().map(|part| part.copies).max().unwrap_or(1);
-        Self { tree: join(parts.into_iter().map(|part| part.tree).collect()), depth, copies }
+        Ok(Self { tree: join(parts.into_iter().map(|part| part.tree).collect())?, depth, copies })
     }
 
     fn wrapped(self, wrap: impl FnOnce(Box<Hir>) -> Hir) -> Parsed<Self> {
@@ -75,6 +85,7 @@ struct Parser<'a> {
     after_names: usize,
     groups: u32,
     names: HashSet<&'a str>,
+    meter: &'a Meter,
 }
 
 impl<'a> Parser<'a> {
@@ -93,9 +104,9 @@ impl<'a> Parser<'a> {
                     None => self.atom(&mut parts, &mut flags, depth)?,
                 }
             }
-            branches.push(Part::joined(parts, Hir::concat));
+            branches.push(Part::joined(parts, |parts| cost::concat(parts, self.meter))?);
             if !self.take("|") {
-                return Ok(Part::joined(branches, Hir::alternation));
+                return Part::joined(branches, |branches| cost::alternation(branches, self.meter));
             }
         }
     }
@@ -161,11 +172,13 @@ impl<'a> Parser<'a> {
         } else if self.take(r"\Q") {
             let quoted;
             (quoted, self.rest) = self.rest.split_once(r"\E").unwrap_or((self.rest, ""));
-            parts.extend(quoted.chars().map(|c| Part::character(c.into(), *flags)));
-        } else if let Some(class) = classes::escaped(&mut self.rest, any_case)? {
+            for c in quoted.chars() {
+                parts.push(Part::character(c.into(), *flags, self.meter)?);
+            }
+        } else if let Some(class) = classes::escaped(&mut self.rest, any_case, self.meter)? {
             parts.push(Part::class(class));
         } else {
-            parts.push(Part::character(escape::character(&mut self.rest)?, *flags));
+            parts.push(Part::character(escape::character(&mut self.rest)?, *flags, self.meter)?);
         }
         Ok(())
     }
@@ -233,16 +246,17 @@ impl<'a> Parser<'a> {
             if self.rest.is_empty() {
                 return Err("unclosed character class".to_owned());
             } else if self.rest.len() >= self.after_names
-                && let Some(named) = classes::posix(&mut self.rest, any_case)?
+                && let Some(named) = classes::posix(&mut self.rest, any_case, self.meter)?
             {
-                class.union(&named);
-            } else if let Some(escaped) = classes::escaped(&mut self.rest, any_case)? {
-                class.union(&escaped);
+                classes::add(&mut class, &named, self.meter)?;
+            } else if let Some(escaped) = classes::escaped(&mut self.rest, any_case, self.meter)? {
+                classes::add(&mut class, &escaped, self.meter)?;
             } else {
                 ranges.push(self.range()?);
             }
             if self.take("]") {
-                class.union(&classes::of_ranges(&ranges, any_case));
+                let listed = classes::folded_if(any_case, classes::of_ranges(&ranges), self.meter)?;
+                classes::add(&mut class, &listed, self.meter)?;
                 return Ok(classes::negated_if(is_negated, class));
             }
         }

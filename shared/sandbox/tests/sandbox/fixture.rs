@@ -24,8 +24,12 @@ const IMPORTS: &str = r#"
         (call $push (local.tee $list (call $new_list (i32.const 1))) (local.get $cell))
         (call $report (i32.const 0) (local.get $list)))"#;
 
-/// The action has one `computed`, and one RED rule with one output.
 pub fn load(schema: Json, fields: &str) -> Result<Module, LoadError> {
+    SANDBOX.load(VerifiedBundle::built_here(bundle(schema, fields)))
+}
+
+/// The action has one `computed`, and one RED rule with one output.
+pub fn bundle(schema: Json, fields: &str) -> Bundle {
     let rule =
         json!({"id": "only", "tier": "T2", "when": "", "outcome": "RED", "outputs": {"it": ""}});
     let manifest: Manifest = serde_json::from_value(json!({
@@ -37,8 +41,7 @@ pub fn load(schema: Json, fields: &str) -> Result<Module, LoadError> {
     }))
     .unwrap();
     let wasm = wat::parse_str(format!("(module {fields})")).unwrap();
-    let bundle = Bundle { attestation: Attestation::of(&manifest, 1), manifest, wasm };
-    SANDBOX.load(VerifiedBundle::built_here(bundle))
+    Bundle { attestation: Attestation::of(&manifest, 1), manifest, wasm }
 }
 
 /// A module whose `decide` is `body`. It can call the services, and `$output` to match with a cell.

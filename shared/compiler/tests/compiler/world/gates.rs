@@ -105,6 +105,18 @@ fn an_action_that_cannot_answer_within_its_fuel_fails_with_a_test_or_without() {
 }
 
 #[test]
+fn an_action_that_a_pod_would_refuse_for_its_memory_fails_the_size_gate() {
+    let chain = vec!["1/n>0"; 4000].join("||");
+    let (kind, build) = failed(&format!(
+        "{{org: a, domain: b, context: {{ns: list<int>}}, actions: {{c: {{rules: \
+         [{{id: d, when: 'context.ns.all(n, {chain})', outcome: RED}}]}}}}}}"
+    ));
+    let size = build.actions[0].gates.iter().find(|gate| gate.name == "size").unwrap();
+    assert_eq!((kind, size.passed), ("gate", false));
+    assert_says(only(&build.failures), "of memory, and the limit is 320 MiB");
+}
+
+#[test]
 fn an_action_keeps_its_hash_when_only_what_it_does_not_use_changes() {
     let world = |limit, description| {
         compiled(&format!(
