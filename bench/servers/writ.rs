@@ -4,6 +4,7 @@
 use std::fs;
 use std::net::SocketAddr;
 use std::process::Command;
+use std::sync::LazyLock;
 
 use anyhow::{Context, ensure};
 use prost::Message;
@@ -23,7 +24,12 @@ use crate::workload::{ACTION, Payment, Rules, writ_world};
 pub const ORG: &str = "bench";
 pub const DECIDE: &str = "/writ.decision.v1.DecisionService/Decide";
 pub const DECIDE_BATCH: &str = "/writ.decision.v1.DecisionService/DecideBatch";
-const WRIT: &str = env!("CARGO_BIN_EXE_writ");
+
+/// `WRIT_BIN` names a folder of other binaries, such as a release's.
+static WRIT: LazyLock<String> = LazyLock::new(|| match std::env::var("WRIT_BIN") {
+    Ok(folder) => format!("{folder}/writ"),
+    Err(_) => env!("CARGO_BIN_EXE_writ").to_owned(),
+});
 
 #[derive(Deserialize)]
 pub struct Process {
@@ -48,7 +54,7 @@ impl Writ {
         let folder = tempfile::tempdir()?;
         let mut command = command_in(&folder, "sh");
         let script = format!("ulimit -n 1024 && exec \"$0\" dev --port-base 0 --pods {pods}");
-        command.args(["-c", &script, WRIT]).envs(settings.iter().copied());
+        command.args(["-c", &script, &WRIT]).envs(settings.iter().copied());
         let server = Server::spawn(command.stderr(fs::File::create(folder.path().join("log"))?))?;
 
         let file = |name| folder.path().join(".writ").join(name);
@@ -75,7 +81,7 @@ impl Writ {
 
     /// Runs a command that must succeed, and returns its JSON.
     pub async fn cli(&self, args: &[&str]) -> anyhow::Result<Value> {
-        let mut command = tokio::process::Command::from(command_in(&self.folder, WRIT));
+        let mut command = tokio::process::Command::from(command_in(&self.folder, &WRIT));
         let output = command.args(args).arg("--json").output().await?;
         ensure!(output.status.success(), "{args:?}: {}", String::from_utf8_lossy(&output.stdout));
         Ok(serde_json::from_slice(&output.stdout)?)

@@ -29,6 +29,7 @@ use crate::{PodSettings, metrics, seccomp};
 
 const LONGEST_START: Duration = Duration::from_secs(15);
 const TLS_RELOAD_PERIOD: Duration = Duration::from_secs(1);
+const TRIM_PERIOD: Duration = Duration::from_millis(500);
 const LISTENER_PING_PERIOD: Duration = Duration::from_secs(10);
 
 /// Runs a pod until it has been told to stop and has drained.
@@ -115,6 +116,7 @@ fn start_serving(
     };
     server.connections.spawn_on(accept, requests);
     tokio::spawn(keep_tls_current(server.clone()));
+    tokio::spawn(keep_modules_trimmed(server.clone()));
     Ok(server)
 }
 
@@ -131,6 +133,12 @@ async fn keep_tls_current(server: Arc<Server>) {
     if let Some(tls) = &server.tls {
         let reload = || async { tokio::task::block_in_place(|| tls.reload()) };
         every("tls_reload", TLS_RELOAD_PERIOD, &server.draining, reload).await;
+    }
+}
+
+async fn keep_modules_trimmed(server: Arc<Server>) {
+    while server.draining.run_until_cancelled(sleep(TRIM_PERIOD)).await.is_some() {
+        server.decider.loader.trim();
     }
 }
 

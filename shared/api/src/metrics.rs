@@ -174,7 +174,7 @@ pub fn watch(decider: Arc<Decider>, lease: Duration) {
     let valid = gauged!("writ_lease_valid", "1 while the pod holds its lease.");
     let in_flight = gauged!("writ_requests_in_flight", "Places held by calls and their replies.");
     let queued = gauged!("writ_worker_queue_calls", "Long calls that wait for a turn.");
-    let turns = counted!("writ_worker_busy_seconds_total", "Time spent on long calls.");
+    let turns = counted!("writ_worker_turns_total", "Turns that long calls have had.");
     let modules = gauged!("writ_modules_loaded", "Modules in memory.");
     let bytes = gauged!("writ_module_cache_bytes", "Memory that the loaded modules hold.");
     let started = Moment::now();
@@ -184,9 +184,9 @@ pub fn watch(decider: Arc<Decider>, lease: Duration) {
         valid.set(u8::from(held.view().is_some_and(|view| now < view.deadline)));
         let capacity = &decider.loader.orgs.capacity;
         in_flight.set(capacity.places.taken() as f64);
-        let (calls, busy) = capacity.workers.load();
+        let (calls, taken) = capacity.workers.load();
         queued.set(calls as f64);
-        turns.absolute(busy.as_secs());
+        turns.absolute(taken);
         let usage = decider.loader.usage();
         modules.set(usage.modules as f64);
         bytes.set(usage.bytes as f64);

@@ -10,7 +10,7 @@ use tokio::net::{TcpSocket, TcpStream};
 use writ_proto::v1::DecideRequest;
 use writ_testkit::eventually;
 
-use super::fixture::{WORLD, close, open, outcome, pinned, until_metric};
+use super::fixture::{WORLD, close, http, open, outcome, pinned, until_metric};
 use super::sandbox::{COSTLY, check};
 use crate::harness::{Client, Daemon, System, question};
 
@@ -167,4 +167,20 @@ async fn an_org_that_fills_the_logs_buffer_is_refused_alone() {
 
     stalled.rollback().await.unwrap();
     eventually("it is answered again", async || client.outcome(bulky()).await == "edition-1").await;
+}
+
+#[tokio::test]
+async fn work_that_uses_no_fuel_leaves_the_request_threads_too() {
+    let system = two_orgs(1).await;
+    let pod = system.pod().with("TOKIO_WORKER_THREADS", 1).started().await;
+    let body = json!({"requests": vec![1; 1000]}).to_string();
+    let refused = async || http(&pod, &system.api_key, "/v1/decide/batch", body.clone()).await;
+
+    eventually("workers have run such batches", async || {
+        for reply in join_all([(); 8].map(|()| refused())).await {
+            assert_eq!(reply.json()["results"][999]["refusal"]["reason"], "BAD_REQUEST");
+        }
+        gauge(&pod, "writ_worker_turns_total").await > 0.0
+    })
+    .await;
 }

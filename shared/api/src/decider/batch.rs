@@ -53,7 +53,7 @@ impl Decider {
         // An org that has used its share is not tried again.
         let (mut logged, mut shed) = (Vec::with_capacity(items.len()), HashMap::new());
         for (item, left) in items.iter().zip((0..items.len()).rev()) {
-            admitted.began = Moment::now();
+            admitted.began = seat.charge();
             let answer = match item {
                 Err(refusal) => Err(refusal.clone()),
                 Ok(_) if start > MAX_REPLY_BYTES => {
@@ -71,6 +71,7 @@ impl Decider {
             if let Err(refusal) = &held {
                 reply.bytes.truncate(start);
                 reply.push(Err(refusal.clone()));
+                reply.bytes.shrink_to_fit();
             }
             match held.and(outcome) {
                 Ok((id, status)) => logged.push((start..end, id, status)),
@@ -78,6 +79,10 @@ impl Decider {
                     self.metrics.refused(refusal.reason);
                     if let (Reason::Overloaded, Ok(question)) = (refusal.reason, item) {
                         shed.insert(question.org, refusal);
+                    }
+                    // Refusing takes time too, and the items that are left may yet be answered.
+                    if seat.must_give_way(admitted.began) {
+                        let _ = seat.give_way().await;
                     }
                 }
             }

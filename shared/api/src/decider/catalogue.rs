@@ -35,7 +35,7 @@ impl Decider {
                 self.loader.raise_alarm(release, refusal);
             }
         })?;
-        seat.move_if_large().await?;
+        seat.before_reading(Moment::now()).await?;
         let actions = actions.iter().map(|summary| Summary::clone(summary)).collect();
         Ok(Actions { world_model_version: release.version.0, actions })
     }

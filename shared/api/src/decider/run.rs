@@ -6,7 +6,7 @@ use chrono::{DateTime, Utc};
 use writ_bundle::{Activation, ContentHash, MAX_CONTEXT_BYTES, Sensitive};
 use writ_platform::log::{DecisionId, Outcome, Record};
 use writ_proto::{Decision, Question};
-use writ_sandbox::{ContextError, Input, Module, RunError, Verdict};
+use writ_sandbox::{ContextError, FUEL, Input, Module, RunError, Verdict};
 
 use super::resolve::valid_name;
 use super::{Admitted, Decider, Logged};
@@ -49,12 +49,13 @@ impl Decider {
         let world = admitted.enter(question.org, question.domain)?;
         check_limits(question)?;
         let (release, activation) = world.resolve(question.version, question.min_activation)?;
+        seat.join(&release.org)?;
         let marked_later = world.world.and_then(|world| world.marks.after(release.version));
         let resolved = Resolved { admitted, question, release, activation, marked_later };
 
         let at_once = match self.loader.warm(release, question.action, now).as_deref() {
-            Some(_) if seat.must_give_way(&release.org, now) => Err(Next::GiveWay),
-            Some(module) => self.run(&resolved, module, seat, now).ok_or(Next::GiveWay),
+            Some(_) if seat.must_give_way(now) => Err(Next::GiveWay),
+            Some(module) => self.run(&resolved, module, seat.fuel()).ok_or(Next::GiveWay),
             None => Err(Next::Load),
         };
         let answer = match at_once {
@@ -73,7 +74,6 @@ impl Decider {
         mut next: Next,
     ) -> Result<Logged, Refusal> {
         let Resolved { release, question, .. } = *resolved;
-        seat.join(&release.org)?;
         loop {
             if matches!(next, Next::GiveWay) {
                 seat.give_way().await?;
@@ -83,9 +83,8 @@ impl Decider {
                 Some(module) => module,
                 None => self.loader.module(release, question.action).await?,
             };
-            let now = Moment::now();
-            if (seat.is_on_worker() || !seat.must_give_way(&release.org, now))
-                && let Some(answer) = self.run(resolved, &module, seat, now)
+            if (matches!(next, Next::GiveWay) || !seat.must_give_way(Moment::now()))
+                && let Some(answer) = self.run(resolved, &module, seat.fuel())
             {
                 return answer;
             }
@@ -93,24 +92,19 @@ impl Decider {
         }
     }
 
-    /// `None` if it needs more than a request thread allows. Nothing has then been logged.
+    /// `None` if it needs more than `fuel`, and may have more. Nothing has then been logged.
     fn run(
         &self,
         resolved: &Resolved<'_>,
         module: &Module,
-        seat: &mut Seat,
-        began: Moment,
+        fuel: u64,
     ) -> Option<Result<Logged, Refusal>> {
-        let (question, time, fuel) = (resolved.question, Utc::now(), seat.fuel());
-        let verdict = module.decide_within(question.context.input(), time, question.explain, fuel);
-        let used = verdict.as_ref().map_or(fuel, |verdict| verdict.fuel);
-        let answer = match verdict {
-            Err(error) if error.is_out_of_fuel() && !seat.is_on_worker() => None,
+        let (question, time) = (resolved.question, Utc::now());
+        match module.decide_within(question.context.input(), time, question.explain, fuel) {
+            Err(error) if error.is_out_of_fuel() && fuel < FUEL => None,
             Err(error) => Some(Err(error.into())),
             Ok(verdict) => Some(self.conclude(resolved, module, time, verdict)),
-        };
-        seat.charge(&resolved.release.org, began, used, question.context.size());
-        answer
+        }
     }
 
     fn conclude(

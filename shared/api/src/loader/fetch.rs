@@ -71,7 +71,7 @@ impl Loader {
         let org = slot.world.org().to_owned();
         let compile = move || {
             let _room = loader.slots.reserve(org, peak);
-            loader.trimmer()();
+            loader.trim();
             let started = Moment::now();
             let module = loader.sandbox.load(bundle);
             loader.metrics.compile_time.record(started.elapsed());

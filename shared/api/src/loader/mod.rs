@@ -149,7 +149,12 @@ impl Loader {
 
     fn trimmer(self: &Arc<Self>) -> impl FnOnce() + Send + use<> {
         let loader = self.clone();
-        move || loader.metrics.evictions.increment(loader.slots.trim())
+        move || loader.trim()
+    }
+
+    /// Modules grow as they are used, so this is due now and then, as well as at each load.
+    pub fn trim(&self) {
+        self.metrics.evictions.increment(self.slots.trim());
     }
 
     /// Loads these actions before anyone asks. A failure is left for a request to find.

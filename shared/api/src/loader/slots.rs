@@ -89,9 +89,9 @@ impl Slots {
         self.loaded().iter().fold(Usage::default(), |sum, (_, usage)| sum.with(*usage))
     }
 
-    /// An org has one load at a time.
+    /// An org has one load at a time. However large, it makes no more than half the cache go.
     pub(super) fn reserve(&self, org: String, bytes: usize) -> Reservation<'_> {
-        self.reserved.lock().insert(org.clone(), bytes);
+        self.reserved.lock().insert(org.clone(), bytes.min(self.most.bytes / 2));
         Reservation(self, org)
     }
 

@@ -15,7 +15,7 @@ use tracing::field::Empty;
 use super::Server;
 use super::coding::{Coding, Expansion};
 use super::connection::{Link, OpenStream, Streams};
-use super::unwritten::Unwritten;
+use super::unwritten::until_written;
 use crate::admission::credential;
 use crate::clock::Moment;
 use crate::decider::{Caller, Decider};
@@ -26,9 +26,6 @@ use crate::sharing::Seat;
 pub const MAX_MESSAGE_BYTES: usize = 4 << 20;
 /// How much of a refused body is read and thrown away.
 const MAX_DISCARDED_BYTES: usize = 8 * MAX_MESSAGE_BYTES;
-/// A reply of no more than this is left to its connection's buffers, and holds no place.
-const SMALL_REPLY_BYTES: usize = 4 << 10;
-
 static TRACEPARENT: HeaderName = HeaderName::from_static("traceparent");
 
 /// A call's hold on its connection, given up however the call ends.
@@ -131,7 +128,7 @@ impl<'a> Call<'a> {
             Box::pin(self.discard(body)).await;
         }
         let (mut caller, bytes) = received?;
-        caller.seat.move_if_large().await?;
+        caller.seat.before_reading(self.arrived).await?;
         Ok((caller, bytes))
     }
 
@@ -142,9 +139,10 @@ impl<'a> Call<'a> {
         coding: Coding,
         seat: &mut Seat,
     ) -> Result<Bytes, Refusal> {
-        let (mut expansion, org) = (Expansion::of(compressed, coding)?, seat.org().clone());
+        let mut expansion = Expansion::of(compressed, coding)?;
         loop {
-            if seat.must_give_way(&org, Moment::now()) {
+            let now = seat.charge();
+            if seat.must_give_way(now) {
                 let allowed = self.request_timeout();
                 if self.arrived.elapsed() > allowed {
                     return Err(Reason::BadRequest.because(format_args!(
@@ -153,30 +151,22 @@ impl<'a> Call<'a> {
                 }
                 seat.give_way().await?;
             }
-            let began = Moment::now();
-            let is_whole = expansion.step();
-            seat.charge(&org, began, 0, compressed.len() + expansion.expanded.len());
+            let is_whole = expansion.step()?;
             if expansion.expanded.len() > MAX_MESSAGE_BYTES {
                 let limit = "a request holds at most 4 MiB once it is expanded; split it";
                 return Err(Reason::TooLarge.because(limit));
             }
             seat.hold(compressed.len() + expansion.expanded.len())?;
-            if is_whole? {
+            if is_whole {
                 seat.hold(expansion.expanded.len())?;
-                seat.move_if_large().await?;
+                seat.before_reading(now).await?;
                 return Ok(expansion.expanded.into());
             }
         }
     }
 
-    /// A reply keeps its places until its last byte is written.
-    pub fn send(&self, mut reply: Vec<u8>, mut seat: Seat) -> Result<Bytes, Refusal> {
-        if reply.len() <= SMALL_REPLY_BYTES {
-            return Ok(reply.into());
-        }
-        seat.hold(reply.len())?;
-        reply.shrink_to_fit();
-        Ok(Unwritten::bytes(reply, seat, self.streams, self.request_timeout()))
+    pub fn send(&self, reply: Vec<u8>, seat: Seat) -> Result<Bytes, Refusal> {
+        until_written(reply, seat, self.streams, self.request_timeout())
     }
 
     /// For a call that is never shed, or that has been refused.

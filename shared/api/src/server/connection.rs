@@ -54,6 +54,8 @@ pub(super) struct Link<P> {
 pub(super) struct Streams {
     open: AtomicUsize,
     last_ended: AtomicU64,
+    /// The bytes of all replies that it has yet to write.
+    pub unwritten: AtomicUsize,
     pub bell: Arc<Bell>,
 }
 

@@ -5,6 +5,7 @@ mod gate;
 mod org;
 mod places;
 mod seat;
+mod stopwatch;
 mod threads;
 mod workers;
 
@@ -53,22 +54,22 @@ impl Orgs {
     }
 
     pub fn org(&self, name: &str) -> Arc<Org> {
-        self.account(format!("the org {name}"), false)
+        self.account(format!("the org {name}"))
     }
 
     /// A key for all orgs answers for a call until the call's org is known.
     pub fn key(&self, id: &str) -> Arc<Org> {
-        self.account(format!("the key {id}"), true)
+        self.account(format!("the key {id}"))
     }
 
-    fn account(&self, name: String, is_of_a_key: bool) -> Arc<Org> {
+    fn account(&self, name: String) -> Arc<Org> {
         let mut by_name = self.by_name.lock();
         if by_name.len() == by_name.capacity() {
             by_name.retain(|_, org| org.strong_count() > 0);
         }
         let known = by_name.entry(name.clone()).or_default();
         known.upgrade().unwrap_or_else(|| {
-            let org = Arc::new(Org::new(name, is_of_a_key, self.capacity.clone()));
+            let org = Arc::new(Org::new(name, self.capacity.clone()));
             *known = Arc::downgrade(&org);
             org
         })

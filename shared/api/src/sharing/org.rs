@@ -19,8 +19,6 @@ const WARNING_PAUSE: Duration = Duration::from_secs(60);
 pub struct Org {
     /// As a message names it.
     name: String,
-    /// It is the account of a key for all orgs, and holds a call only until its org is known.
-    pub(super) is_of_a_key: bool,
     pub(super) capacity: Arc<Capacity>,
     pub(super) places: Share,
     waiting: Gate,
@@ -36,12 +34,11 @@ pub struct Org {
 }
 
 impl Org {
-    pub(super) fn new(name: String, is_of_a_key: bool, capacity: Arc<Capacity>) -> Self {
+    pub(super) fn new(name: String, capacity: Arc<Capacity>) -> Self {
         let (places, load_turn, query_turn) = Default::default();
         let (in_debt_until, served, next_warning) = Default::default();
         Self {
             name,
-            is_of_a_key,
             waiting: Gate::new(capacity.max_in_flight.div_ceil(4)),
             loading: Gate::new(capacity.max_in_flight.div_ceil(2)),
             capacity,

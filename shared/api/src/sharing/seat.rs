@@ -9,13 +9,14 @@ use std::time::Duration;
 use writ_sandbox::FUEL;
 
 use super::Org;
-use super::workers::move_to_workers;
+use super::stopwatch::lap;
+use super::workers::{is_turn_of, move_to_workers};
 use crate::clock::Moment;
 use crate::refusal::Refusal;
 
 /// A call takes one more place for each of these, which bounds the memory of calls in flight.
 const BYTES_IN_A_PLACE: usize = 128 << 10;
-/// The fuel of one decision on a request thread.
+/// The fuel of one decision on a request thread, or in another org's turn.
 const QUICK_FUEL: u64 = 250_000;
 /// A larger request is parsed by a worker.
 const QUICK_BYTES: usize = 32 << 10;
@@ -25,9 +26,6 @@ const QUICK_TIME: Duration = Duration::from_micros(250);
 const TIME_SLICE: Duration = Duration::from_millis(1);
 /// A call that takes less than moving it would is not charged.
 const FREE_TIME: Duration = Duration::from_micros(25);
-/// The most that one unit of fuel, or one byte of a context, is taken to have cost.
-const SLOWEST_FUEL_NANOS: u64 = 5;
-const SLOWEST_BYTE_NANOS: u64 = 50;
 
 pub struct Seat {
     org: Arc<Org>,
@@ -80,25 +78,20 @@ impl Seat {
 
     /// The fuel for a decision that begins now.
     pub fn fuel(&self) -> u64 {
-        if self.is_on_worker() { FUEL } else { QUICK_FUEL }
+        if self.turn.is_some() && is_turn_of(&self.org) { FUEL } else { QUICK_FUEL }
     }
 
-    pub fn is_on_worker(&self) -> bool {
-        self.turn.is_some()
-    }
-
-    /// Whether the call must [`give_way`](Self::give_way) before it does more for `org`.
-    pub fn must_give_way(&self, org: &Org, now: Moment) -> bool {
+    /// Whether the call must [`give_way`](Self::give_way) before it does more.
+    pub fn must_give_way(&self, now: Moment) -> bool {
         match self.turn {
-            Some(_) if self.org.is_of_a_key && !org.is_of_a_key => true,
             Some(began) => now.since(began) > TIME_SLICE,
-            None => self.took > QUICK_TIME || org.is_overdrawn(now),
+            None => self.took > QUICK_TIME || self.org.is_overdrawn(now),
         }
     }
 
-    /// Moves to the workers, unless what the call holds is quick to read.
-    pub async fn move_if_large(&mut self) -> Result<(), Refusal> {
-        if self.bytes > QUICK_BYTES && !self.is_on_worker() {
+    /// Moves to the workers, unless what the call holds may be read where it is.
+    pub async fn before_reading(&mut self, now: Moment) -> Result<(), Refusal> {
+        if self.turn.is_none() && (self.bytes > QUICK_BYTES || self.must_give_way(now)) {
             Box::pin(self.give_way()).await?;
         }
         Ok(())
@@ -107,7 +100,7 @@ impl Seat {
     /// Waits for its org's next turn on a worker. Only the wait for a first turn is limited, so
     /// that work is not begun and then thrown away.
     pub async fn give_way(&mut self) -> Result<(), Refusal> {
-        let queued = Moment::now();
+        let queued = self.charge();
         move_to_workers(&self.org).await;
         let now = Moment::now();
         if self.turn.replace(now).is_none() && now.since(queued) > self.org.capacity.max_queue_delay
@@ -117,24 +110,23 @@ impl Seat {
         Ok(())
     }
 
-    /// Charges `org` for work since `began`. The kernel may have given that time to another
-    /// process, so no more is counted than so much fuel and so many bytes can take.
-    pub fn charge(&mut self, org: &Org, began: Moment, fuel: u64, bytes: usize) {
-        if self.is_on_worker() {
-            return;
-        }
+    /// Charges its org for what the call has done on a request thread so far. Returns the time.
+    pub fn charge(&mut self) -> Moment {
         let now = Moment::now();
-        let most = fuel * SLOWEST_FUEL_NANOS + bytes as u64 * SLOWEST_BYTE_NANOS;
-        let took = now.since(began).min(FREE_TIME / 2 + Duration::from_nanos(most));
-        self.took += took;
-        if self.took > FREE_TIME {
-            org.charge(took, now);
+        if self.turn.is_none() {
+            let took = lap(now);
+            self.took += took;
+            if self.took > FREE_TIME {
+                self.org.charge(took, now);
+            }
         }
+        now
     }
 }
 
 impl Drop for Seat {
     fn drop(&mut self) {
+        self.charge();
         self.org.capacity.places.give_back(&self.org.places, self.places);
     }
 }

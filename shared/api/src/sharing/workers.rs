@@ -9,13 +9,13 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::task::Poll;
-use std::time::Duration;
 
 use async_task::Runnable;
 use parking_lot::{Condvar, Mutex};
 use tokio::runtime::Handle;
 
 use super::Org;
+use super::stopwatch::timed;
 use super::threads::spawn_nice;
 use crate::clock::Moment;
 
@@ -44,7 +44,7 @@ struct State {
     /// How much the org that went last had been served. One that was idle starts from here, so that
     /// no org can save up.
     now: u64,
-    busy_nanos: u64,
+    turns: u64,
 }
 
 struct Queue {
@@ -86,11 +86,11 @@ impl Workers {
         }
     }
 
-    /// How many calls wait for a turn, and the time of all turns so far.
-    pub fn load(&self) -> (usize, Duration) {
+    /// How many calls wait for a turn, and how many turns there have been.
+    pub fn load(&self) -> (usize, u64) {
         let state = self.state.lock();
         let queued = state.queues.values().map(|queue| queue.calls.len()).sum();
-        (queued, Duration::from_nanos(state.busy_nanos))
+        (queued, state.turns)
     }
 
     fn queue(&self, org: &Arc<Org>, call: Runnable) {
@@ -144,7 +144,7 @@ impl State {
 
     fn ended(&mut self, org: usize, nanos: u64) {
         self.running -= 1;
-        self.busy_nanos = self.busy_nanos.saturating_add(nanos);
+        self.turns += 1;
         let Some(queue) = self.queues.get_mut(&org) else { return };
         queue.org.served.fetch_add(nanos, Relaxed);
         queue.running -= 1;
@@ -154,6 +154,10 @@ impl State {
     }
 }
 
+pub(super) fn is_turn_of(org: &Arc<Org>) -> bool {
+    RUNNING.get() == address(org)
+}
+
 /// Ends on a worker, in a turn of `org`. The call must be one that [`Workers::run`] polls.
 pub(super) async fn move_to_workers(org: &Arc<Org>) {
     let mut has_asked = false;
@@ -161,7 +165,7 @@ pub(super) async fn move_to_workers(org: &Arc<Org>) {
         if std::mem::replace(&mut has_asked, true) {
             return Poll::Ready(());
         }
-        if RUNNING.get() == address(org) {
+        if is_turn_of(org) {
             cx.waker().wake_by_ref();
         } else {
             WANTED.set(Some(org.clone()));
@@ -175,7 +179,7 @@ pub(super) async fn move_to_workers(org: &Arc<Org>) {
 async fn until_it_moves<F: Future>(
     mut call: Pin<Box<F>>,
 ) -> Result<F::Output, (Arc<Org>, Pin<Box<F>>)> {
-    let step = poll_fn(|cx| match (call.as_mut().poll(cx), WANTED.take()) {
+    let step = poll_fn(|cx| match (timed(|| call.as_mut().poll(cx)), WANTED.take()) {
         (Poll::Ready(output), _) => Poll::Ready(Ok(output)),
         (Poll::Pending, Some(org)) => Poll::Ready(Err(org)),
         (Poll::Pending, None) => Poll::Pending,

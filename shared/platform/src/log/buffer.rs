@@ -154,6 +154,7 @@ impl Buffer {
     /// fill `next`. Returns the room that the lanes had taken, for the caller to release.
     pub fn trade(&self, spares: &mut Vec<Streams>, next: Option<(ChainId, u64)>) -> usize {
         spares.resize_with(self.lanes.len(), Streams::default);
+        self.reserve.lock().cut();
         let trade = |(lane, spare): (&Lane, &mut Streams)| {
             let mut lane = lane.0.lock();
             mem::swap(&mut lane.streams, spare);
@@ -164,10 +165,10 @@ impl Buffer {
         self.lanes.iter().zip(spares).map(trade).sum()
     }
 
-    /// Takes room for a batch that was packed from `raw` bytes.
-    pub fn hold(&self, raw: usize, packed: usize) {
-        self.held.fetch_add(packed, Ordering::Relaxed);
-        self.reserve.lock().shrink(raw, packed);
+    /// Takes room for the batch that has just been packed.
+    pub fn hold(&self, bytes: usize) {
+        self.held.fetch_add(bytes, Ordering::Relaxed);
+        self.reserve.lock().packed(bytes);
     }
 
     pub fn release(&self, bytes: usize) {

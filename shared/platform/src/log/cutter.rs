@@ -93,7 +93,7 @@ impl Cutter {
     /// Packs what the packer holds as the next batch, and queues it.
     async fn send(&mut self, ending: Ending) {
         let (chain, batch) = (self.chain.chain_id, self.batch);
-        let raw = self.packer.lanes.iter().map(Streams::len).sum();
+        let raw: usize = self.packer.lanes.iter().map(Streams::len).sum();
         let packed = loop {
             let packed = if raw < INLINE_BYTES {
                 self.packer.pack(chain, batch)
@@ -114,7 +114,7 @@ impl Cutter {
             sleep(FLUSH_PERIOD).await;
         };
         self.batch += 1;
-        self.shared.buffer.hold(raw, packed.size());
+        self.shared.buffer.hold(packed.size());
         // The shipper outlives the cutter.
         let _shipped = self.parcels.send(Parcel { chain: Arc::clone(&self.chain), packed, ending });
     }

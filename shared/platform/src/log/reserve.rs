@@ -2,6 +2,7 @@
 //! get the others refused.
 
 use std::collections::HashMap;
+use std::mem::take;
 use std::time::{Duration, Instant};
 
 /// An org that has logged nothing for this long is taken to have stopped asking.
@@ -15,7 +16,8 @@ pub(super) struct Reserve(HashMap<String, Part>);
 struct Part {
     /// Bytes that have been cut into batches, as they were packed.
     packed: usize,
-    /// Bytes that have not.
+    /// Bytes of the batch that is being packed, and of the one that is being filled.
+    cut: usize,
     fresh: usize,
     /// When its last record came. `None` if that was refused.
     taken: Option<Instant>,
@@ -25,18 +27,19 @@ impl Reserve {
     /// An org may have as much as it leaves free.
     pub fn take(&mut self, org: &str, bytes: usize, free: usize) -> bool {
         let part = self.0.entry(org.to_owned()).or_default();
-        let fits = part.packed + part.fresh + bytes <= free.saturating_sub(bytes);
+        let fits = part.packed + part.cut + part.fresh + bytes <= free.saturating_sub(bytes);
         part.fresh += if fits { bytes } else { 0 };
         part.taken = fits.then(Instant::now);
         fits
     }
 
-    /// A batch of `raw` bytes has been packed into `packed`.
-    pub fn shrink(&mut self, raw: usize, packed: usize) {
-        let ratio = (packed as f64 / raw.max(1) as f64).min(1.0);
-        for part in self.0.values_mut() {
-            part.packed += (std::mem::take(&mut part.fresh) as f64 * ratio) as usize;
-        }
+    pub fn cut(&mut self) {
+        self.0.values_mut().for_each(|part| part.cut += take(&mut part.fresh));
+    }
+
+    /// What was cut has been packed into `bytes`. Any one org may account for all of them.
+    pub fn packed(&mut self, bytes: usize) {
+        self.0.values_mut().for_each(|part| part.packed += take(&mut part.cut).min(bytes));
     }
 
     /// Whether an org is being refused, and none is being served.
