@@ -130,8 +130,8 @@ fn block(bytes: usize) -> usize {
     (bytes + bytes / 4).next_multiple_of(16)
 }
 
-fn text(text: &String) -> usize {
-    block(text.len())
+fn text(text: &impl AsRef<str>) -> usize {
+    block(text.as_ref().len())
 }
 
 /// By its length and not its capacity, so that the compiler and a pod come to the same figure. A

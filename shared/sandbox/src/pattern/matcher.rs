@@ -13,13 +13,15 @@ const FUEL_PER_MATCH: usize = 10;
 const BYTES_CHECKED_PER_FUEL: usize = 32;
 const FUEL_PER_RESPELT_BYTE: usize = 9;
 
+type Compiled = Box<(Pattern, Table)>;
+
 pub struct Matcher {
     /// By the number of the module's pattern.
     tables: Vec<Option<Box<Table>>>,
     table_bytes: usize,
     most_kept_bytes: usize,
     /// A bad one is `None`. A caller chose them, so none outlives the decision.
-    compiled: HashMap<Box<[u8]>, Option<Box<(Pattern, Table)>>>,
+    compiled: HashMap<Box<[u8]>, Option<Compiled>>,
     ledger: Ledger,
     scratch: Scratch,
 }
