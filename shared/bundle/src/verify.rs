@@ -103,6 +103,10 @@ impl VerifiedBundle {
         &self.bundle.manifest
     }
 
+    pub fn wasm(&self) -> &[u8] {
+        &self.bundle.wasm
+    }
+
     pub fn into_bundle(self) -> Bundle {
         self.bundle
     }

@@ -9,8 +9,8 @@ use writ_bundle::{Attribute, Fields, Kind, Manifest, Rule, Sensitive, VerifiedBu
 use crate::LoadError;
 use crate::pattern::Patterns;
 
-/// Two loads at once leave a pod of 768 MiB room to go on answering.
-const MAX_PEAK_BYTES: usize = 320 << 20;
+/// A load that could need more is refused. One such load leaves a pod room to go on answering.
+pub const MAX_PEAK_BYTES: usize = 320 << 20;
 const MAX_LOADED_BYTES: usize = 192 << 20;
 
 const PEAK_OF_ANY_LOAD: usize = 4 << 20;
@@ -27,7 +27,7 @@ pub fn load_peak(bundle: &VerifiedBundle) -> usize {
     // What is refused for its manifest alone needs no more than that.
     match manifest_size(bundle.manifest()) {
         size if size > MAX_PEAK_BYTES => size,
-        _ => Peak::of(bundle.manifest(), &bundle.clone().into_bundle().wasm).total,
+        _ => Peak::of(bundle.manifest(), bundle.wasm()).total,
     }
 }
 

@@ -23,7 +23,7 @@ pub mod zones;
 pub use budget::{Budget, FUEL, FUEL_BUDGET, MEMORY_BUDGET};
 pub use context::{Input, misfits};
 pub use error::{ContextError, LoadError, RunError};
-pub use footprint::load_peak;
+pub use footprint::{MAX_PEAK_BYTES, load_peak};
 pub use host::{is_built_in_time_zone, is_time_zone};
 pub use module::Module;
 pub use pattern::Pattern;

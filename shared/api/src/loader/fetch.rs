@@ -6,7 +6,7 @@ use std::sync::Arc;
 use writ_bundle::{ApprovedVersion, ContentHash, Statement, VerifiedBundle, Version, WorldId};
 use writ_daemon::STATEMENT_DEADLINE;
 use writ_platform::routing::{Route, read_route};
-use writ_sandbox::{Module, load_peak};
+use writ_sandbox::{MAX_PEAK_BYTES, Module, load_peak};
 use writ_store::{FetchError, Tier};
 
 use super::Loader;
@@ -65,6 +65,8 @@ impl Loader {
     ) -> Result<Module, Refusal> {
         let _turn = org.load_turn.lock().await;
         let (peak, bundle) = self.with_bundle(approved, &slot, |it| (load_peak(&it), it)).await?;
+        // The sandbox refuses a larger one before it takes anything.
+        let peak = if peak > MAX_PEAK_BYTES { 0 } else { peak };
         let _alone =
             if peak > LARGE_LOAD_BYTES { Some(self.large_load.lock().await) } else { None };
         let (_thread, loader) = (self.threads.acquire().await, self.clone());
