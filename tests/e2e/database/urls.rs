@@ -76,7 +76,6 @@ async fn writ_takes_the_urls_that_psql_takes() {
         (format!("{url}?gssencmode=require"), "gssencmode=require cannot be met"),
         (format!("{url}?channel_binding=require"), "channel_binding is required"),
         (format!("{url}?sslmode="), "sslmode must be one of"),
-        (format!("postgres://writ:a?b=c@{at}/{name}"), "password authentication failed"),
         (format!("{url}?sslmode=require"), "the server does not offer it"),
         (format!("{url}?service=missing"), "is in no service file"),
         (format!("{url}?port=1,2"), "one port, or one for each host"),

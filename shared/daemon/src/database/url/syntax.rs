@@ -10,9 +10,8 @@ pub(super) fn parse(
     let (_, rest) = (url.split_once("://"))
         .filter(|(scheme, _)| ["postgres", "postgresql"].contains(&&*scheme.to_lowercase()))
         .ok_or("it does not start with postgres://")?;
-    let (login, rest) = split_login(rest);
     let (rest, query) = rest.split_once('?').unwrap_or((rest, ""));
-    let (servers, database) = rest.split_once('/').unwrap_or((rest, ""));
+    let (authority, database) = rest.split_once('/').unwrap_or((rest, ""));
     // A bare '/' or '?' in a password moves the rest of it into parts that messages show.
     let mut names = query.split('&').filter_map(|pair| pair.split('=').next());
     if database.contains('@') {
@@ -22,6 +21,7 @@ pub(super) fn parse(
         return Err("it has a stray '?', or a parameter that psql does not take".to_owned());
     }
 
+    let (login, servers) = authority.rsplit_once('@').unwrap_or(("", authority));
     let (user, password) = login.split_once(':').unwrap_or((login, ""));
     let servers = servers.split(',').map(host_and_port).collect::<Result<Vec<_>, _>>()?;
     let (hosts, ports): (Vec<_>, Vec<_>) = servers.into_iter().unzip();
@@ -48,15 +48,6 @@ pub(super) fn parse(
         parameters.push((decode(name)?, value));
     }
     Ok(parameters)
-}
-
-/// As in libpq, the login may hold a '?'. It may also hold an '@'.
-fn split_login(rest: &str) -> (&str, &str) {
-    let head = rest.split('/').next().unwrap_or_default();
-    let Some(first) = head.find('@') else { return ("", rest) };
-    let end = head[first..].find('?').map_or(head.len(), |length| first + length);
-    let last = head[..end].rfind('@').unwrap_or(first);
-    (&rest[..last], &rest[last + 1..])
 }
 
 fn host_and_port(server: &str) -> Result<(&str, &str), &'static str> {
