@@ -162,7 +162,9 @@ async fn an_org_that_fills_the_logs_buffer_is_refused_alone() {
         assert_eq!(client.outcome(open(QUIET)).await, "edition-1");
         client.outcome(bulky()).await;
     }
-    assert_eq!(client.outcome(bulky()).await, "LOG_FULL");
+    // Packing frees a little room after a refusal.
+    eventually("the org is still refused", is_full).await;
+    assert_eq!(client.outcome(open(QUIET)).await, "edition-1");
     assert!(pod.is_ready().await);
 
     stalled.rollback().await.unwrap();
